@@ -1,0 +1,1 @@
+"""Optimisation to 30 digits, or as many as asked."""

@@ -1,0 +1,1 @@
+"""Number types, reading numbers exactly, and tolerances derived from epsilon."""

@@ -1,0 +1,89 @@
+"""What an algorithm may ask of an arithmetic, with the storage that interpreted kernels use."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, TypeVar
+
+import numpy as np
+from gmpy2 import mpq
+
+from quadgrg.arithmetic.kernels import Estimates, Indices, Number, Record, Vector
+
+AnyRecord = TypeVar("AnyRecord", bound=Record)
+
+
+class Arithmetic(ABC):
+    """A number type. Compute with its numbers only inside ``with arithmetic.active():``.
+
+    A *vector* is what kernels index. An *array* is a NumPy array of ``dtype``, for whole-vector work.
+    """
+
+    name: str
+    bits: int | None
+    """Bits of the significand; None where nothing is rounded."""
+    functions: Any
+    """A namespace with ``sqrt``, ``exp``, ``log`` and the like for these numbers."""
+    dtype: Any = object
+
+    def __init__(self) -> None:
+        self.zero = self.number(0)
+        self.one = self.number(1)
+        self.infinity = self.number(float("inf"))
+        self.epsilon = self.tolerance(1)
+
+    def __repr__(self) -> str:
+        return f"<{self.name}>"
+
+    @abstractmethod
+    def number(self, value: Any) -> Number:
+        """An exact value, or a number of any arithmetic, rounded to this one."""
+
+    def active(self) -> AbstractContextManager[Any]:
+        """Sets this thread's precision for the numbers' operators, and restores it afterwards."""
+        return nullcontext()
+
+    def ratio(self, numerator: int, denominator: int) -> Number:
+        """A constant of an algorithm, without the rounding that a float literal would bring."""
+        return self.number(mpq(numerator, denominator))
+
+    def tolerance(self, power: float) -> Number:
+        """The power of two nearest to epsilon ** power; zero in an exact arithmetic."""
+        return self.number(0 if self.bits is None else mpq(1, 2 ** round((self.bits - 1) * power)))
+
+    def array(self, values: Iterable[Any]) -> np.ndarray:
+        """A new array of the values, each rounded to this arithmetic. A vector is accepted too."""
+        return np.fromiter(map(self.number, values), self.dtype)
+
+    def scale(self, array: np.ndarray, exponents: np.ndarray) -> np.ndarray:
+        """array * 2 ** exponents, which is exact."""
+        distinct, where = np.unique(exponents, return_inverse=True)
+        with self.active():
+            return array * self.array(mpq(2) ** int(exponent) for exponent in distinct)[where]
+
+    def vector(self, values: Iterable[Any]) -> Vector:
+        """A new vector of the values, each rounded to this arithmetic."""
+        return [self.number(value) for value in values]
+
+    def gather(self, table: Iterable[Any], codes: np.ndarray, exponents: np.ndarray) -> Vector:
+        """The vector table[codes] * 2 ** exponents. Each distinct value is rounded once."""
+        return self.scale(self.array(table)[codes], exponents).tolist()
+
+    def zeros(self, size: int) -> Vector:
+        return [self.zero] * size
+
+    def indices(self, values: Any) -> Indices:
+        """A new vector of the integers in a sequence or array."""
+        return np.asarray(values, dtype=np.int64).tolist()
+
+    def index_space(self, size: int) -> Indices:
+        return [0] * size
+
+    def estimates(self, size: int, value: float = 0.0) -> Estimates:
+        return [value] * size
+
+    def record(self, record: AnyRecord) -> AnyRecord:
+        """The record in the form that this arithmetic's kernels take. Its fields stay assignable."""
+        return record

@@ -1,0 +1,99 @@
+"""The arithmetics whose kernels run as ordinary Python: float, gmpy2, mpmath and rationals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from typing import Any
+
+import gmpy2
+import mpmath
+import numpy as np
+from gmpy2 import mpfr, mpq
+
+from quadgrg.arithmetic.base import Arithmetic
+from quadgrg.arithmetic.exact import binary_value
+from quadgrg.arithmetic.kernels import Number
+
+
+class Float64(Arithmetic):
+    """IEEE double precision, as Python floats."""
+
+    name = "float64"
+    bits = 53
+    functions = math
+    dtype = np.float64
+
+    def number(self, value: Any) -> Number:
+        try:
+            return float(value)
+        except OverflowError:
+            return math.inf if value > 0 else -math.inf
+
+    def active(self) -> AbstractContextManager[Any]:
+        # Overflow and NaN are found from the values; NumPy's warnings would only be noise.
+        return np.errstate(all="ignore")
+
+    def array(self, values: Iterable[Any]) -> np.ndarray:
+        if isinstance(values, np.ndarray) and values.dtype != object:
+            return values.astype(np.float64)
+        return super().array(values)
+
+    def scale(self, array: np.ndarray, exponents: np.ndarray) -> np.ndarray:
+        with self.active():
+            return np.ldexp(array, exponents)
+
+
+class MultiplePrecision(Arithmetic):
+    """MPFR numbers of any precision, through gmpy2."""
+
+    functions = gmpy2
+    bits: int
+
+    def __init__(self, bits: int) -> None:
+        self.name = f"{bits}-bit"
+        self.bits = bits
+        self._context = gmpy2.context(precision=bits)
+        super().__init__()
+
+    def number(self, value: Any) -> Number:
+        try:
+            return mpfr(value, self.bits, self._context)
+        except TypeError:
+            return mpfr(binary_value(value), self.bits, self._context)
+
+    def active(self) -> AbstractContextManager[Any]:
+        return gmpy2.context(precision=self.bits)
+
+
+class Mpmath(Arithmetic):
+    """mpmath numbers in a context of their own, so that ``mpmath.mp`` plays no part."""
+
+    bits: int
+
+    def __init__(self, bits: int) -> None:
+        self.name = f"{bits}-bit mpmath"
+        self.bits = bits
+        self.functions = mpmath.MPContext()
+        self.functions.prec = bits
+        super().__init__()
+
+    def number(self, value: Any) -> Number:
+        if isinstance(value, int | float | self.functions.mpf):
+            return self.functions.mpf(value)
+        ratio = binary_value(value)
+        if isinstance(ratio, float):
+            return self.functions.mpf(ratio)
+        return self.functions.fdiv(int(ratio.numerator), int(ratio.denominator))
+
+
+class Rational(Arithmetic):
+    """Exact fractions. Every tolerance is zero, and the infinities are floats that are only compared."""
+
+    name = "rational"
+    bits = None
+    functions = None
+
+    def number(self, value: Any) -> Number:
+        return value if isinstance(value, mpq) else binary_value(value)

@@ -1,0 +1,1 @@
+"""Compiles the kernels with Numba for float64 and double-double, and loads the machine code."""

@@ -1,0 +1,209 @@
+"""Loads the kernels' machine code from the cache, after compiling it there if this is the first run.
+
+The cache holds one object file per arithmetic, named by a hash of the kernels' source, the compiler and
+the processor. Loading it needs llvmlite alone, which is several times quicker to import than Numba.
+"""
+
+from __future__ import annotations
+
+import atexit
+import ctypes
+import functools
+import hashlib
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from quadgrg.arithmetic.kernels import ENTRIES, KERNELS
+from quadgrg.arithmetic.native.records import SCALAR_TYPES, Parts
+from quadgrg.arithmetic.native.signatures import ARRAYS, signature
+
+ARITHMETICS = ("float64", "double-double")
+PACKAGE = Path(__file__).parents[2]
+CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+_DEFINES_KERNELS = re.compile(rb"^(@kernel|@entry|class \w+\(Record\):)\r?$", re.MULTILINE)
+_lock = threading.Lock()
+_loaded: dict[str, MachineCode] = {}
+_compilers: dict[str, subprocess.Popen[str]] = {}
+
+before_each_wait: threading.local = threading.local()
+"""Its ``check``, if set, is called while this thread waits for the compiler, and may raise to stop."""
+
+
+class MachineCode(dict[str, Callable[..., Any]]):
+    """One arithmetic's entry kernels, by symbol."""
+
+    def __init__(self, arithmetic: Any, object_code: bytes) -> None:
+        import llvmlite.binding as llvm
+
+        self.arithmetic = arithmetic
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+        self._engine.add_object_file(llvm.ObjectFileRef.from_data(object_code))
+        self._engine.finalize_object()
+
+    def __missing__(self, symbol: str) -> Callable[..., Any]:
+        with _lock:
+            address = self._engine.get_function_address(symbol)
+        if not address:
+            raise LookupError(f"{symbol} is not among the compiled kernels")
+        self[symbol] = self._bind(address, *signature(KERNELS[ENTRIES[symbol]]))
+        return self[symbol]
+
+    def _bind(self, address: int, arguments: list[Any], result: Any) -> Callable[..., Any]:
+        """Numbers cross by address: a number that is returned lands in an extra last argument."""
+        types = [SCALAR_TYPES.get(kind, ctypes.c_void_p) for kind in arguments]
+        types += [ctypes.c_void_p] * (result == "number")
+        function = ctypes.CFUNCTYPE(SCALAR_TYPES.get(result), *types)(address)
+        if result != "number" and not any(kind == "number" or kind in ARRAYS for kind in arguments):
+            return function
+        split, join = self.arithmetic.split, self.arithmetic.join
+
+        def call(*values: Any) -> Any:
+            converted = [
+                Parts(*split(value)) if kind == "number" else value.ctypes.data if kind in ARRAYS else value
+                for kind, value in zip(arguments, values, strict=True)
+            ]
+            if result != "number":
+                return function(*converted)
+            parts = Parts()
+            function(*converted, parts)
+            return join(*parts)
+
+        return call
+
+
+def machine_code(arithmetic: Any) -> MachineCode:
+    if arithmetic.name not in _loaded:
+        object_code = _read(arithmetic.name) or _compile(arithmetic.name)
+        with _lock:
+            if arithmetic.name not in _loaded:
+                _loaded[arithmetic.name] = MachineCode(arithmetic, object_code)
+    return _loaded[arithmetic.name]
+
+
+def is_compiled() -> bool:
+    """Whether the machine code can be had without waiting for the compiler."""
+    return all(name in _loaded or _cache_file(name).exists() for name in ARITHMETICS)
+
+
+def target_machine() -> Any:
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    relocation = "static" if target.name.startswith("x86") else "default"
+    return target.create_target_machine(*_processor(), opt=3, reloc=relocation, jit=True)
+
+
+def _processor() -> tuple[str, str]:
+    import llvmlite.binding as llvm
+
+    try:
+        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list the features on every system.
+        return llvm.get_host_cpu_name(), ""
+
+
+@functools.cache
+def kernel_files() -> list[Path]:
+    return [path for path in sorted(PACKAGE.rglob("*.py")) if _DEFINES_KERNELS.search(path.read_bytes())]
+
+
+@functools.cache
+def _fingerprint() -> str:
+    import llvmlite
+
+    digest = hashlib.sha256(repr((llvmlite.__version__, sys.platform, _processor())).encode())
+    for path in [
+        *kernel_files(),
+        PACKAGE / "arithmetic/kernels.py",
+        *sorted(Path(__file__).parent.glob("*.py")),
+    ]:
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:20]
+
+
+@functools.cache
+def _cache_file(name: str) -> Path:
+    import platformdirs
+
+    folder = Path(os.environ.get("QUADGRG_CACHE") or platformdirs.user_cache_dir("quadgrg"))
+    return folder / f"{name}-{_fingerprint()}.bin"
+
+
+@functools.cache
+def _writable_file(name: str) -> Path:
+    """The cache file, or a temporary one for this process where the cache cannot be written."""
+    path = _cache_file(name)
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        print(f"quadgrg: cannot keep compiled code ({error}); set QUADGRG_CACHE to a folder", file=sys.stderr)
+        path = Path(tempfile.mkdtemp(prefix="quadgrg-")) / path.name
+        atexit.register(shutil.rmtree, path.parent, ignore_errors=True)
+    return path
+
+
+def _read(name: str, path: Path | None = None) -> bytes | None:
+    """The cached object code, or None if it is missing or damaged."""
+    try:
+        content = (path or _cache_file(name)).read_bytes()
+    except OSError:
+        return None
+    checksum, object_code = content[:CHECKSUM_BYTES], content[CHECKSUM_BYTES:]
+    return object_code if hashlib.sha256(object_code).digest() == checksum else None
+
+
+def _compile(name: str) -> bytes:
+    """Compiles both arithmetics side by side, in processes of their own, and waits for this one."""
+    with _lock:
+        missing = [other for other in ARITHMETICS if other not in _compilers and not _read(other)]
+        if missing:
+            print("quadgrg: compiling the solver for this machine (first run only)...", file=sys.stderr)
+        for other in missing:
+            _compilers[other] = _start_compiler(other)
+    compiler = _compilers.get(name)
+    output = _wait(compiler) if compiler else ""
+    if object_code := _read(name, _writable_file(name)):
+        return object_code
+    _compilers.pop(name, None)
+    raise RuntimeError(f"compiling the {name} kernels failed:\n{output}")
+
+
+def _start_compiler(name: str) -> subprocess.Popen[str]:
+    # Numba would optimise every callee again in each caller; the build optimises the whole just once.
+    environment = os.environ | {
+        "NUMBA_OPT": "0",
+        "NUMBA_DISABLE_JIT": "0",
+        "NUMBA_BOUNDSCHECK": "0",
+        "PYTHONPATH": os.pathsep.join([str(PACKAGE.parent), *filter(None, sys.path)]),
+    }
+    command = [sys.executable, "-P", "-m", "quadgrg.arithmetic.native.build", name, str(_writable_file(name))]
+    return subprocess.Popen(
+        command,
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+
+
+def _wait(compiler: subprocess.Popen[str]) -> str:
+    while True:
+        getattr(before_each_wait, "check", lambda: None)()
+        with _lock:
+            try:
+                return compiler.communicate(timeout=0.1)[0] if compiler.returncode is None else ""
+            except subprocess.TimeoutExpired:
+                continue

@@ -1,0 +1,60 @@
+"""Mirrors a record in a C structure, so that Python and machine code share its fields."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+from typing import Any
+
+from quadgrg.arithmetic.native.signatures import ARRAYS, Kind, kinds
+
+SCALAR_TYPES = {"int": ctypes.c_int64, "bool": ctypes.c_int64, "float": ctypes.c_double}
+Parts = ctypes.c_double * 2
+
+
+def native_record(record: Any, machine_code: Any) -> Any:
+    """A structure with the record's fields, whose entry kernels run ``machine_code``."""
+    mirror = _structure(type(record))()
+    mirror.machine_code = machine_code
+    mirror._as_parameter_ = ctypes.c_void_p(ctypes.addressof(mirror))
+    for name in kinds(type(record)):
+        setattr(mirror, name, getattr(record, name))
+    return mirror
+
+
+@functools.cache
+def _structure(record_class: type) -> type:
+    fields: list[tuple[str, Any]] = []
+    namespace: dict[str, Any] = {"_fields_": fields}
+    for name, kind in kinds(record_class).items():
+        if kind in SCALAR_TYPES:
+            fields.append((name, SCALAR_TYPES[kind]))
+        elif kind == "number":
+            fields.append((f"_{name}", Parts))
+            namespace[name] = _number_field(f"_{name}")
+        else:
+            fields.append((f"_{name}", ctypes.c_uint64))
+            namespace[name] = _PointerField(name, kind)
+    return type(record_class.__name__, (ctypes.Structure,), namespace)
+
+
+def _number_field(slot: str) -> property:
+    def read(record: Any) -> Any:
+        return record.machine_code.arithmetic.join(*getattr(record, slot))
+
+    def write(record: Any, number: Any) -> None:
+        setattr(record, slot, record.machine_code.arithmetic.split(number))
+
+    return property(read, write)
+
+
+class _PointerField:
+    """Stores the address, and keeps the object alive in the instance's dictionary, where reads find it."""
+
+    def __init__(self, name: str, kind: Kind) -> None:
+        self.name = name
+        self.is_array = kind in ARRAYS
+
+    def __set__(self, record: Any, target: Any) -> None:
+        setattr(record, f"_{self.name}", target.ctypes.data if self.is_array else ctypes.addressof(target))
+        record.__dict__[self.name] = target

@@ -1,0 +1,1 @@
+"""Scaling, presolve, the stages, and counting digits."""

@@ -1,0 +1,1 @@
+"""One expression graph, its values and its derivatives."""

@@ -1,0 +1,1 @@
+"""The public functions, the command line and the links to other tools."""

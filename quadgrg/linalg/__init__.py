@@ -1,0 +1,1 @@
+"""Sparse matrices, LU and its update, refinement, and the triangular factor R."""

@@ -1,0 +1,1 @@
+"""Growth, variability and knock-outs of metabolic models."""

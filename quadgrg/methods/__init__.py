@@ -1,0 +1,1 @@
+"""The reduced-gradient methods and their parts, generic in the arithmetic."""

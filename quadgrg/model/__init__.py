@@ -1,0 +1,1 @@
+"""Problem, Options, Result and errors."""

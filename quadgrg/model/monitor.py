@@ -1,0 +1,85 @@
+"""Watches a solve: its limits, its stages, its history, and who is told of its progress."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from quadgrg.arithmetic.native.loading import before_each_wait
+from quadgrg.model.options import Options
+from quadgrg.model.result import Progress, Stage
+
+
+class Stopped(Exception):
+    """A limit was reached. The driver turns this, and KeyboardInterrupt, into the status ``limit``."""
+
+
+class Monitor:
+    def __init__(self, options: Options, display: Callable[[Progress], None] | None = None) -> None:
+        self.iterations = 0
+        self.history: list[Progress] = []
+        self._options = options
+        self._display = display
+        self._began = time.perf_counter()
+        self._deadline = self._began + (math.inf if options.time_limit is None else float(options.time_limit))
+        self._iteration_limit = math.inf if options.iteration_limit is None else options.iteration_limit
+        self._stage = ("", "")
+        self._totals: dict[tuple[str, str], tuple[int, float]] = {}
+        self._booked = (0, self._began)
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        """The totals of each stage and arithmetic, in order of first use."""
+        return tuple(Stage(*key, *totals) for key, totals in self._totals.items())
+
+    @contextmanager
+    def stage(self, name: str, arithmetic: str) -> Iterator[None]:
+        """Books iterations and time to this stage, except those of a stage inside it."""
+        outer, outer_check = self._stage, getattr(before_each_wait, "check", lambda: None)
+        if outer[0]:
+            self._book()
+        self._stage, before_each_wait.check = (name, arithmetic), self.check
+        try:
+            yield
+        finally:
+            self._book()
+            self._stage, before_each_wait.check = outer, outer_check
+
+    def _book(self) -> None:
+        now = time.perf_counter()
+        iterations, seconds = self._totals.get(self._stage, (0, 0.0))
+        self._totals[self._stage] = (
+            iterations + self.iterations - self._booked[0],
+            seconds + now - self._booked[1],
+        )
+        self._booked = (self.iterations, now)
+
+    def check(self) -> None:
+        """Raises Stopped once the time is up. Long work calls this at least once a second."""
+        if time.perf_counter() > self._deadline:
+            raise Stopped(f"the time limit of {self._options.time_limit} s was reached")
+
+    def count_iteration(self) -> None:
+        """Call before each iteration; raises Stopped at a limit."""
+        if self.iterations >= self._iteration_limit:
+            raise Stopped(f"the limit of {self._iteration_limit} iterations was reached")
+        self.check()
+        self.iterations += 1
+
+    def report(self, objective: Any, infeasibility: Any, optimality: Any = None, x: Any = None) -> None:
+        """Adds to the history, and tells the display and the callback."""
+        seconds = time.perf_counter() - self._began
+        progress = Progress(self._stage[0], self.iterations, seconds, objective, infeasibility, optimality)
+        self.history.append(progress)
+        if self._display:
+            self._display(progress)
+        if self._options.callback:
+            try:
+                stop = self._options.callback(progress._replace(x=x)) is True
+            except StopIteration:
+                stop = True
+            if stop:
+                raise Stopped("the callback asked to stop")
