@@ -8,16 +8,17 @@ from typing import Any
 
 from quadgrg.arithmetic.native.signatures import ARRAYS, Kind, kinds
 
-SCALAR_TYPES = {"int": ctypes.c_int64, "bool": ctypes.c_int64, "float": ctypes.c_double}
+SCALAR_TYPES: dict[Kind, Any] = {"int": ctypes.c_int64, "bool": ctypes.c_int64, "float": ctypes.c_double}
 Parts = ctypes.c_double * 2
 
 
 def native_record(record: Any, machine_code: Any) -> Any:
     """A structure with the record's fields, whose entry kernels run ``machine_code``."""
-    mirror = _structure(type(record))()
+    record_class: Any = type(record)
+    mirror = _structure(record_class)()
     mirror.machine_code = machine_code
     mirror._as_parameter_ = ctypes.c_void_p(ctypes.addressof(mirror))
-    for name in kinds(type(record)):
+    for name in kinds(record_class):
         setattr(mirror, name, getattr(record, name))
     return mirror
 
