@@ -1,0 +1,194 @@
+"""The expression graph: nodes, the functions that build them, and walks that never recurse.
+
+A *term* is an ``Expression`` or an exact constant (``mpq``). Rational arithmetic on constants is done at
+once, so an ``Expression`` holds a variable or an irrational value.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+from gmpy2 import iroot, mpq
+
+from quadgrg.arithmetic.exact import ONE, ZERO
+
+Term: TypeAlias = Any
+
+MINUS_ONE = -ONE
+HALF = mpq(1, 2)
+
+# Far above any real model, and small enough that exact arithmetic on a constant takes milliseconds.
+MAX_CONSTANT_BITS = 2_000_000
+MAX_POWER = 1_000_000
+
+
+class Expression:
+    """One node, which never changes.
+
+    ``detail`` is the index of a "variable" or the weights of a "sum". operators.py has the other operators.
+    """
+
+    __slots__ = ("detail", "operands", "operator")
+
+    def __init__(self, operator: str, operands: tuple[Term, ...] = (), detail: Any = None) -> None:
+        self.operator = operator
+        self.operands = operands
+        self.detail = detail
+
+    def __repr__(self) -> str:
+        return f"<Expression: {self.operator}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore_one, flatten([self])
+
+
+def variable(index: int) -> Expression:
+    return Expression("variable", (), index)
+
+
+def weighted_sum(terms: Iterable[Term], weights: Iterable[Any]) -> Term:
+    terms, weights = tuple(terms), tuple(weights)
+    for term in terms:
+        if type(term) is Expression:
+            return Expression("sum", terms, weights)
+    return _checked(sum((term * weight for term, weight in zip(terms, weights, strict=True)), ZERO))
+
+
+def total(terms: Sequence[Term]) -> Term:
+    return weighted_sum(terms, (ONE,) * len(terms))
+
+
+def add(left: Term, right: Term) -> Term:
+    return weighted_sum((left, right), (ONE, ONE))
+
+
+def subtract(left: Term, right: Term) -> Term:
+    return weighted_sum((left, right), (ONE, MINUS_ONE))
+
+
+def negate(term: Term) -> Term:
+    return scale(term, MINUS_ONE)
+
+
+def scale(term: Term, factor: Any) -> Term:
+    if type(term) is not Expression:
+        return _checked(term * factor)
+    if not factor:
+        return ZERO
+    if term.operator == "sum" and len(term.operands) == 1:
+        term, factor = term.operands[0], _checked(factor * term.detail[0])
+    return term if factor == 1 else Expression("sum", (term,), (factor,))
+
+
+def multiply(left: Term, right: Term) -> Term:
+    if type(left) is not Expression:
+        return scale(right, left)
+    if type(right) is not Expression:
+        return scale(left, right)
+    (left, left_factor), (right, right_factor) = _without_factor(left), _without_factor(right)
+    product = Expression("square", (left,)) if left is right else Expression("multiply", (left, right))
+    return scale(product, left_factor * right_factor)
+
+
+def divide(left: Term, right: Term) -> Term:
+    if type(right) is not Expression:
+        if not right:
+            raise ValueError("division by zero")
+        return scale(left, 1 / right)
+    (left, left_factor), (right, right_factor) = _without_factor(left), _without_factor(right)
+    return scale(Expression("divide", (left, right)), left_factor / right_factor)
+
+
+def power(base: Term, exponent: Term) -> Term:
+    if type(exponent) is Expression:
+        return Expression("power", (base, exponent))
+    if abs(exponent) > MAX_POWER:
+        raise ValueError(f"an exponent is past the limit of {MAX_POWER}")
+    if type(base) is not Expression and (exact := rational_power(base, exponent)) is not None:
+        return exact
+    if exponent in (0, 1):
+        return base if exponent else ONE
+    if exponent in (2, HALF):
+        return Expression("square" if exponent == 2 else "sqrt", (base,))
+    return Expression("power", (base, exponent))
+
+
+def rational_power(base: Any, exponent: Any) -> Any:
+    """base ** exponent for rationals, or None where that is irrational."""
+    if (base == 0 and exponent < 0) or (base < 0 and exponent.denominator != 1):
+        raise ValueError("division by zero" if base == 0 else "a fractional power of a negative number")
+    if base in (0, 1):
+        return base if exponent else ONE
+    if size_in_bits(base) * abs(exponent) > MAX_CONSTANT_BITS:
+        raise ValueError(f"a power is past the limit of {MAX_CONSTANT_BITS} bits for a constant")
+    if exponent.denominator != 1:
+        if exponent.denominator > size_in_bits(base):
+            return None
+        (top, top_exact), (bottom, bottom_exact) = (
+            iroot(part, exponent.denominator) for part in (base.numerator, base.denominator)
+        )
+        if not (top_exact and bottom_exact):
+            return None
+        base = mpq(top, bottom)
+    return base ** int(exponent.numerator)
+
+
+def size_in_bits(constant: Any) -> int:
+    return int(max(constant.numerator.bit_length(), constant.denominator.bit_length()))
+
+
+def _checked(constant: Any) -> Any:
+    if size_in_bits(constant) > MAX_CONSTANT_BITS:
+        raise ValueError(f"a constant is past the limit of {MAX_CONSTANT_BITS} bits")
+    return constant
+
+
+def _without_factor(term: Term) -> tuple[Term, Any]:
+    """Moving constant factors outwards lets expressions that differ only in them share the rest."""
+    if type(term) is not Expression:
+        return ONE, term
+    if term.operator == "sum" and len(term.operands) == 1 and term.detail[0]:
+        return term.operands[0], term.detail[0]
+    return term, ONE
+
+
+def ordered(roots: Iterable[Term], through: str | None = None) -> list[Expression]:
+    """Each node under the roots once, after its operands. ``through`` enters only that operator's nodes."""
+    order: list[Expression] = []
+    seen: set[Expression] = set()
+    stack: list[tuple[Any, Any]] = [(None, iter(roots))]
+    while stack:
+        for node in stack[-1][1]:
+            if type(node) is Expression and node not in seen:
+                seen.add(node)
+                if node.operands and through in (None, node.operator):
+                    stack.append((node, iter(node.operands)))
+                    break
+                order.append(node)
+        else:
+            order.append(stack.pop()[0])
+    return order[:-1]
+
+
+def flatten(roots: Sequence[Term]) -> tuple[list[Any], list[Any]]:
+    """The graph as flat lists, for pickling; an ``int`` stands for an earlier node."""
+    places: dict[Expression, int] = {}
+    nodes: list[Any] = []
+    for node in ordered(roots):
+        operands = tuple(places[term] if type(term) is Expression else term for term in node.operands)
+        places[node] = len(nodes)
+        nodes.append((node.operator, operands, node.detail))
+    return nodes, [places[root] if type(root) is Expression else root for root in roots]
+
+
+def unflatten(nodes: list[Any], roots: list[Any]) -> list[Term]:
+    built: list[Expression] = []
+    for operator, operands, detail in nodes:
+        terms = tuple(built[term] if type(term) is int else term for term in operands)
+        built.append(Expression(operator, terms, detail))
+    return [built[root] if type(root) is int else root for root in roots]
+
+
+def _restore_one(nodes: list[Any], roots: list[Any]) -> Expression:
+    return unflatten(nodes, roots)[0]
