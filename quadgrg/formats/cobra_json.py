@@ -1,0 +1,96 @@
+"""Reads COBRA JSON, and the full and reduced JSON of coralME, whose coefficients may be formulas."""
+
+from __future__ import annotations
+
+from math import inf
+from typing import Any
+
+from quadgrg.arithmetic.exact import ZERO
+from quadgrg.formats.json_text import checked, member, parse_json
+from quadgrg.formats.literals import Literals
+from quadgrg.formats.network import Bounds, Network
+from quadgrg.formats.source import Source
+from quadgrg.model.problem import Coefficient, Problem
+
+# cobrapy gives a reaction these when the file has none.
+_DEFAULT_BOUNDS = {"lower_bound": "0", "upper_bound": "1000"}
+_SYMPY_INFINITIES = {"oo": inf, "-oo": -inf}
+
+
+class _Coefficients(Literals):
+    """Text -> its exact value, or its expression in the growth rate."""
+
+    def __init__(self, growth_symbol: str) -> None:
+        super().__init__(_SYMPY_INFINITIES)
+        self._symbols = {growth_symbol: 0}
+
+    def __missing__(self, text: str) -> Coefficient:
+        try:
+            return super().__missing__(text)
+        except ValueError:
+            if not any(mark in text for mark in (*self._symbols, *"*/(")) and not text.isidentifier():
+                raise
+            if text.lower() == "nan":
+                raise
+        from quadgrg.expressions.parser import parse_formula
+
+        value = self[text] = parse_formula(text, self._symbols)
+        return value
+
+
+def read_cobra_json(source: Source) -> Problem:
+    document = parse_json(source)
+    network = Network()
+    place = ""
+    try:
+        if not isinstance(document, dict) or "reactions" not in document:
+            raise ValueError("this JSON is not a COBRA or coralME model: it has no 'reactions'")
+        checked(document, dict, "the model")
+        values = _Coefficients(member(member(document, "global_info", dict, {}), "growth_key", str, "mu"))
+        for kind, add in (("metabolite", _add_metabolite), ("reaction", _add_reaction)):
+            place = ""
+            for position, item in enumerate(member(document, f"{kind}s", list), 1):
+                place = f"{kind} {position}"
+                name = member(checked(item, dict, "it"), "id", str)
+                place = f"{kind} {name[:80]!r}"
+                add(network, name, item, values)
+        place = ""
+        return network.problem(member(document, "id", str, "") or source.stem)
+    except ValueError as error:
+        raise source.error(place, str(error)) from None
+
+
+def _add_metabolite(network: Network, name: str, metabolite: dict[str, Any], values: Literals) -> None:
+    network.add_metabolite(name, _balance(metabolite, values))
+
+
+def _balance(metabolite: dict[str, Any], values: Literals) -> Bounds:
+    """The bounds on a metabolite's net production; older files may give other than zero."""
+    side = values[member(metabolite, "_bound", str)] if metabolite.get("_bound") is not None else ZERO
+    sense = member(metabolite, "_constraint_sense", str, "E")
+    if sense not in ("E", "L", "G"):
+        raise ValueError(f"'_constraint_sense' must be E, L or G, not {sense[:40]!r}")
+    return (-inf if sense == "L" else side, inf if sense == "G" else side)
+
+
+def _add_reaction(network: Network, name: str, reaction: dict[str, Any], values: Literals) -> None:
+    stoichiometry = [
+        (
+            metabolite,
+            values[text if type(text) is str else checked(text, str, f"the value of {metabolite!r}")],
+        )
+        for metabolite, text in member(reaction, "metabolites", dict).items()
+    ]
+    lower, upper = (
+        values[checked(reaction.get(k, usual), str, repr(k))] for k, usual in _DEFAULT_BOUNDS.items()
+    )
+    network.add_reaction(name, stoichiometry, (lower, upper), _gene_rule(reaction))
+    network.set_objective(name, values[member(reaction, "objective_coefficient", str, "0")])
+
+
+def _gene_rule(reaction: dict[str, Any]) -> str:
+    """An ME model has no rules: there a gene is needed by the reaction that translates it."""
+    translation = member(member(reaction, "reaction_type", dict, {}), "TranslationReaction", dict, {})
+    return str(
+        member(reaction, "gene_reaction_rule", str, "") or member(translation, "translation_data", str, "")
+    )

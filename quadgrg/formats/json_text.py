@@ -1,0 +1,59 @@
+"""Parses JSON so that numbers stay text and a repeated key is noticed."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from typing import Any
+
+from quadgrg.formats.source import Source
+
+_KINDS = {dict: "an object", list: "a list", str: "a string or a number", bool: "true or false"}
+
+
+class _Repeated(dict[str, Any]):
+    """An object in which ``key`` occurs twice. That is an error only if a reader uses the object."""
+
+    key: str
+
+
+def parse_json(source: Source) -> Any:
+    """The document, with every number, NaN and Infinity as the string that spells it."""
+    try:
+        return json.loads(
+            source.text,
+            parse_float=str,
+            parse_int=str,
+            parse_constant=str,
+            object_pairs_hook=_object,
+            strict=False,
+        )
+    except json.JSONDecodeError as error:
+        cut_short = error.pos >= len(source.text.rstrip()) or error.msg.startswith("Unterminated")
+        cause = "the file is cut short" if cut_short else error.msg[0].lower() + error.msg[1:]
+        raise source.error(f"line {error.lineno}, column {error.colno}", f"not valid JSON: {cause}") from None
+    except RecursionError:
+        raise source.error("", "the JSON is nested too deeply") from None
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        members = _Repeated(members)
+        members.key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+    return members
+
+
+def checked(value: Any, kind: type, what: str) -> Any:
+    """``value``, if it is of this kind; otherwise raises ValueError."""
+    if not isinstance(value, kind):
+        raise ValueError(f"{what} is missing" if value is None else f"{what} must be {_KINDS[kind]}")
+    if isinstance(value, _Repeated):
+        raise ValueError(f"{what} has the key {value.key[:60]!r} twice")
+    return value
+
+
+def member(owner: dict[str, Any], key: str, kind: type, default: Any = None) -> Any:
+    """A member of an object. Without a default it is required."""
+    value = owner.get(key)
+    return checked(default if value is None else value, kind, repr(key))

@@ -1,0 +1,59 @@
+"""Splits the lines of MPS files, and of MPS basis files, into fields."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import TypeAlias, TypeVar
+
+from quadgrg.formats.source import Source
+
+Splitter: TypeAlias = Callable[[str], list[str]]
+_Parsed = TypeVar("_Parsed")
+
+
+class LineError(Exception):
+    """A fault at one line, under one guess at the file's layout."""
+
+    def __init__(self, line: int, cause: str) -> None:
+        super().__init__(line, cause)
+        self.line, self.cause = line, cause
+
+
+def content_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each line that is neither blank nor a comment, with its number."""
+    for number, line in enumerate(text.split("\n"), 1):
+        line = line.rstrip()
+        if line and line.lstrip()[0] != "*":
+            yield number, line
+
+
+def free_fields(line: str) -> list[str]:
+    return line.split()
+
+
+def fixed_fields(line: str) -> list[str]:
+    """Fields by column, so that names may hold spaces. A blank first name is kept, as ""."""
+    if line[14:15] == "$":
+        line = line[:14]
+    elif line[39:40] == "$":
+        line = line[:39]
+    elif line[61:72].isspace():
+        line = line[:61]  # Columns 73 to 80 number the cards of old files.
+    if (line[:1] + line[3:4] + line[12:14] + line[22:24] + line[38:39] + line[47:49]).strip() or "\t" in line:
+        raise ValueError("the line does not keep to the columns of fixed MPS")
+    kind, first = line[1:3].strip(), line[4:12].strip()
+    rest = [field for part in (line[14:22], line[24:38], line[39:47], line[49:]) if (field := part.strip())]
+    return [kind, first, *rest] if kind else [first, *rest]
+
+
+def in_either_layout(source: Source, parse: Callable[[Splitter], _Parsed]) -> _Parsed:
+    """Parses as fixed MPS, whose columns a free file all but never fits, and failing that as free MPS."""
+    faults = []
+    for splitter in (fixed_fields, free_fields):
+        try:
+            return parse(splitter)
+        except LineError as fault:
+            faults.append((fault.line, fault.cause))
+    # The layout that got further is the one that the file is in; the free one wins a tie.
+    line, cause = max(reversed(faults), key=lambda fault: fault[0])
+    raise source.error(f"line {line}", cause)

@@ -1,0 +1,86 @@
+"""Gathers the metabolites and reactions of a metabolic model, from any format, into a Problem."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from quadgrg.arithmetic.exact import ZERO
+from quadgrg.formats.literals import check_bounds
+from quadgrg.linalg.coded import CodedMatrix
+from quadgrg.model.problem import Coefficient, Problem, is_formula
+
+Bounds = tuple[Coefficient, Coefficient]
+
+
+class Network:
+    """Metabolites become rows and reactions variables. What is wrong raises ValueError."""
+
+    def __init__(self) -> None:
+        self.metabolites: dict[str, int] = {}
+        self.reactions: dict[str, int] = {}
+        self.objective: dict[str, Coefficient] = {}
+        self.gene_rules: dict[str, str] = {}
+        self._row_bounds: list[Bounds] = []
+        self._bounds: list[Bounds] = []
+        self._rows: list[int] = []
+        self._columns: list[int] = []
+        self._values: list[Coefficient] = []
+
+    def add_metabolite(self, name: str, bounds: Bounds = (ZERO, ZERO)) -> None:
+        _declare(self.metabolites, name, bounds)
+        self._row_bounds.append(bounds)
+
+    def add_reaction(
+        self, name: str, stoichiometry: Iterable[tuple[str, Coefficient]], bounds: Bounds, rule: str = ""
+    ) -> None:
+        """``stoichiometry`` names each metabolite at most once."""
+        column = _declare(self.reactions, name, bounds)
+        self._bounds.append(bounds)
+        if rule.strip():
+            self.gene_rules[name] = rule.strip()
+        for metabolite, value in stoichiometry:
+            if metabolite not in self.metabolites:
+                raise ValueError(f"metabolite {metabolite[:60]!r} is not declared")
+            if isinstance(value, float):
+                raise ValueError(f"the coefficient of {metabolite!r} must be finite, not {value}")
+            if is_formula(value) or value:
+                self._rows.append(self.metabolites[metabolite])
+                self._columns.append(column)
+                self._values.append(value)
+
+    def set_objective(self, reaction: str, value: Coefficient) -> None:
+        if reaction not in self.reactions:
+            raise ValueError(f"reaction {reaction[:60]!r} is not declared")
+        if isinstance(value, float):
+            raise ValueError(f"an objective coefficient must be finite, not {value}")
+        if reaction in self.objective:
+            raise ValueError(f"reaction {reaction!r} has a second objective coefficient")
+        self.objective[reaction] = value
+
+    def problem(self, name: str, maximize: bool = True) -> Problem:
+        if not self.reactions:
+            raise ValueError("the model has no reactions")
+        shape = (len(self.metabolites), len(self.reactions))
+        return Problem(
+            name=name,
+            matrix=CodedMatrix.from_entries(shape, self._rows, self._columns, self._values),
+            cost=[self.objective.get(reaction, ZERO) for reaction in self.reactions],
+            lower=[pair[0] for pair in self._bounds],
+            upper=[pair[1] for pair in self._bounds],
+            row_lower=[pair[0] for pair in self._row_bounds],
+            row_upper=[pair[1] for pair in self._row_bounds],
+            variable_names=tuple(self.reactions),
+            row_names=tuple(self.metabolites),
+            maximize=maximize,
+            gene_rules=self.gene_rules,
+        )
+
+
+def _declare(positions: dict[str, int], name: str, bounds: Bounds) -> int:
+    if not name:
+        raise ValueError("it has no identifier")
+    if name in positions:
+        raise ValueError("this identifier is used twice")
+    if not any(map(is_formula, bounds)):
+        check_bounds(*bounds)
+    return positions.setdefault(name, len(positions))

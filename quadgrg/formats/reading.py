@@ -1,0 +1,32 @@
+"""``read``: tells a file's format from its content, whatever its name, and hands it to that reader."""
+
+from __future__ import annotations
+
+import os
+import re
+
+from quadgrg.formats.cobra_json import read_cobra_json
+from quadgrg.formats.mps import is_mps, read_mps
+from quadgrg.formats.source import Source
+from quadgrg.model.problem import Problem
+
+
+def read(
+    path: str | os.PathLike[str], *, relax_integers: bool = False, encoding: str | None = None
+) -> Problem:
+    """Reads a problem from a file, plain or compressed, taking each number as the exact decimal written.
+
+    A file with integer variables is refused unless ``relax_integers`` asks for its continuous relaxation.
+    ``encoding`` is for text in a legacy code page. A file that cannot be read raises FormatError.
+    """
+    source = Source.open(path, encoding)
+    first = re.search(r"\S", source.text)
+    if first is None:
+        raise source.error("", "the file is empty")
+    if first[0] in "{[":
+        return read_cobra_json(source)
+    if is_mps(source.text):
+        return read_mps(source, relax_integers)
+    raise source.error(
+        "", "this is none of MPS, QPS, AMPL .nl, SBML, COBRA JSON, coralME JSON and COBRA .mat"
+    )
