@@ -1,0 +1,140 @@
+"""Chooses the pivots of a sparse LU: least fill by Markowitz's count, among entries that are large enough."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from quadgrg.arithmetic.kernels import Indices, Number, Record, Vector, kernel
+from quadgrg.linalg.sparse import Lines, find
+
+# Looking at more lines than this, once a pivot is in hand, rarely finds a better one.
+SEARCH_LIMIT = 4
+NO_FILL_COUNT = 1 << 62
+
+
+@dataclass(slots=True)
+class Buckets(Record):
+    """Lines grouped by their number of entries, in doubly linked lists."""
+
+    first: Indices
+    following: Indices
+    preceding: Indices
+    """The previous line, or -2 - count at the head of a list."""
+
+
+@dataclass(slots=True)
+class Elimination(Record):
+    """The part of the matrix that is still to be factorised. A column goes by its place in ``chosen``."""
+
+    height: int
+    width: int
+    chosen: Indices
+    columns: Lines
+    rows: Lines
+    """The pattern alone: its values mean nothing."""
+    column_buckets: Buckets
+    row_buckets: Buckets
+    largest: Vector
+    """The largest magnitude in each column."""
+    row_of: Indices
+    """The row in which each column pivots, or -1."""
+    column_of: Indices
+    multiplier: Vector
+    marked: Indices
+    queue: Indices
+    dense: Vector
+    dense_capacity: int
+    rows_left: int
+    columns_left: int
+    entries_left: int
+    pivot_row: int
+    pivot_column: int
+    best_count: int
+    threshold: Number
+    """A pivot is at least this share of the largest entry in its column."""
+    rook: bool
+    """Whether it must be that share of the largest in its row too, which reveals rank."""
+    negligible: Number
+    """A column with nothing larger left is dependent on those before it."""
+    cancellation: Number
+    """A difference this much smaller than its operands is a zero."""
+    zero: Number
+    one: Number
+
+
+@kernel
+def link(buckets: Buckets, line: int, count: int) -> None:
+    head = buckets.first[count]
+    buckets.first[count] = line
+    buckets.following[line] = head
+    buckets.preceding[line] = -2 - count
+    if head >= 0:
+        buckets.preceding[head] = line
+
+
+@kernel
+def unlink(buckets: Buckets, line: int) -> None:
+    before, after = buckets.preceding[line], buckets.following[line]
+    if before >= 0:
+        buckets.following[before] = after
+    else:
+        buckets.first[-2 - before] = after
+    if after >= 0:
+        buckets.preceding[after] = before
+
+
+@kernel
+def _largest_in_row(active: Elimination, row: int) -> Number:
+    rows, largest = active.rows, active.zero
+    for k in range(rows.start[row], rows.start[row] + rows.count[row]):
+        largest = max(largest, abs(active.columns.value[find(active.columns, rows.index[k], row)]))
+    return largest
+
+
+@kernel
+def _consider(active: Elimination, row: int, column: int, size: Number) -> None:
+    count = (active.rows.count[row] - 1) * (active.columns.count[column] - 1)
+    if count >= active.best_count or not size >= active.threshold * active.largest[column]:
+        return
+    if size > active.negligible and not (
+        active.rook and size < active.threshold * _largest_in_row(active, row)
+    ):
+        active.best_count, active.pivot_row, active.pivot_column = count, row, column
+
+
+@kernel
+def _search_column(active: Elimination, column: int) -> None:
+    columns = active.columns
+    for k in range(columns.start[column], columns.start[column] + columns.count[column]):
+        _consider(active, columns.index[k], column, abs(columns.value[k]))
+
+
+@kernel
+def _search_row(active: Elimination, row: int) -> None:
+    rows, columns = active.rows, active.columns
+    for k in range(rows.start[row], rows.start[row] + rows.count[row]):
+        column = rows.index[k]
+        if (rows.count[row] - 1) * (columns.count[column] - 1) < active.best_count:
+            _consider(active, row, column, abs(columns.value[find(columns, column, row)]))
+
+
+@kernel
+def choose_pivot(active: Elimination) -> bool:
+    """Sets ``pivot_row`` and ``pivot_column``. False when nothing that is left can be a pivot."""
+    active.best_count = NO_FILL_COUNT
+    searched = 0
+    for count in range(1, max(active.rows_left, active.columns_left) + 1):
+        column, row = active.column_buckets.first[count], active.row_buckets.first[count]
+        while column >= 0 or row >= 0:
+            if column >= 0:
+                _search_column(active, column)
+                column = active.column_buckets.following[column]
+            else:
+                _search_row(active, row)
+                row = active.row_buckets.following[row]
+            searched += 1
+            if active.best_count <= (count - 1) * (count - 1):
+                return True
+            if searched >= SEARCH_LIMIT and active.best_count < NO_FILL_COUNT:
+                return True
+    return active.best_count < NO_FILL_COUNT
