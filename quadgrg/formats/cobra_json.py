@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from math import inf
 from typing import Any
 
 from quadgrg.arithmetic.exact import ZERO
+from quadgrg.expressions.parser import parse_formula
 from quadgrg.formats.json_text import checked, member, parse_json
 from quadgrg.formats.literals import Literals
 from quadgrg.formats.network import Bounds, Network
@@ -15,6 +17,9 @@ from quadgrg.model.problem import Coefficient, Problem
 # cobrapy gives a reaction these when the file has none.
 _DEFAULT_BOUNDS = {"lower_bound": "0", "upper_bound": "1000"}
 _SYMPY_INFINITIES = {"oo": inf, "-oo": -inf}
+_MEANT_AS_NUMBER = re.compile(
+    r"\s*+[+-]?(?:[0-9.,]*+(?:[ed][+-]?[0-9]++)?|inf|infinity|nan)\s*", re.IGNORECASE
+)
 
 
 class _Coefficients(Literals):
@@ -24,18 +29,8 @@ class _Coefficients(Literals):
         super().__init__(_SYMPY_INFINITIES)
         self._symbols = {growth_symbol: 0}
 
-    def __missing__(self, text: str) -> Coefficient:
-        try:
-            return super().__missing__(text)
-        except ValueError:
-            if not any(mark in text for mark in (*self._symbols, *"*/(")) and not text.isidentifier():
-                raise
-            if text.lower() == "nan":
-                raise
-        from quadgrg.expressions.parser import parse_formula
-
-        value = self[text] = parse_formula(text, self._symbols)
-        return value
+    def parse(self, text: str) -> Coefficient:
+        return super().parse(text) if _MEANT_AS_NUMBER.fullmatch(text) else parse_formula(text, self._symbols)
 
 
 def read_cobra_json(source: Source) -> Problem:

@@ -7,6 +7,7 @@ from enum import StrEnum
 from typing import Any, NamedTuple
 
 from quadgrg.model.numbers import Values
+from quadgrg.model.summary import summarize
 
 
 class Status(StrEnum):
@@ -115,6 +116,9 @@ class Result:
         if self.x is None:
             raise KeyError(f"the result has no values: {self.message}")
         return self.x[name]
+
+    def __str__(self) -> str:
+        return summarize(self)
 
     def __repr__(self) -> str:
         return f"<Result {self.status}: objective {self.objective}, {self.digits} digits>"

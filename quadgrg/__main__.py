@@ -1,0 +1,8 @@
+"""``python -m quadgrg`` is the ``quadgrg`` command."""
+
+import sys
+
+from quadgrg.frontends.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

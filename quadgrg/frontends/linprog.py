@@ -1,0 +1,75 @@
+"""``linprog``: SciPy's call for a linear program, solved to as many digits as asked."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from quadgrg.frontends.arrays import exact_vector
+from quadgrg.frontends.linprog_problem import ImpossibleBounds, linear_problem
+from quadgrg.model.errors import InputError, QuadgrgWarning
+from quadgrg.model.options import Options
+from quadgrg.model.result import Progress, Result, Status
+
+# These name ways to reach the same answer, so a call that has one needs no change.
+_SCIPY_METHODS = ("highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex", "simplex")
+
+
+def linprog(
+    c: Any,
+    A_ub: Any = None,
+    b_ub: Any = None,
+    A_eq: Any = None,
+    b_eq: Any = None,
+    bounds: Any = (0, None),
+    digits: int | None = None,
+    *,
+    precision: Any = None,
+    method: str = "auto",
+    callback: Callable[[Progress], Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+    x0: Any = None,
+    integrality: Any = None,
+    start: Any = None,
+    time_limit: float | None = None,
+    iteration_limit: int | None = None,
+    verbose: bool = False,
+    binary_floats: bool = False,
+) -> Result:
+    """Minimises c'x subject to A_ub x <= b_ub, A_eq x = b_eq and the bounds, to 30 digits unless told.
+
+    The arguments are those of ``scipy.optimize.linprog`` and of ``quadgrg.solve``. Numbers may be of any
+    exact type, or strings. A float means its shortest decimal (0.1 is 1/10) unless ``binary_floats`` is set.
+    Of SciPy's ``options``, ``maxiter``, ``time_limit`` and ``disp`` apply. The result's ``multipliers`` are
+    SciPy's marginals: those of the inequalities and then those of the equalities.
+    """
+    from quadgrg.frontends.solve import solve_with
+
+    if integrality is not None and any(exact_vector("integrality", integrality, False)):
+        raise InputError("quadgrg solves continuous problems; leave out integrality to solve the relaxation")
+    if not isinstance(options, Mapping | None):
+        raise InputError(f"options must be a dictionary, not {options!r}")
+    given = dict(options or {})
+    verbose = bool(given.pop("disp", verbose))
+    settings = Options(
+        digits=digits,
+        precision=precision,
+        method="auto" if str(method).lower() in _SCIPY_METHODS else method,
+        time_limit=given.pop("time_limit", time_limit),
+        iteration_limit=_whole(given.pop("maxiter", iteration_limit)),
+        callback=callback,
+    )
+    if given:
+        ignored = ", ".join(map(str, given))
+        warnings.warn(f"options that do not apply: {ignored}; digits sets the accuracy", QuadgrgWarning, 2)
+    try:
+        problem = linear_problem(c, A_ub, b_ub, A_eq, b_eq, bounds, x0=x0, binary_floats=binary_floats)
+    except ImpossibleBounds as error:
+        return Result(status=Status.INFEASIBLE, message=str(error))
+    return solve_with(problem, settings, start, verbose)
+
+
+def _whole(count: Any) -> Any:
+    """SciPy's users often write a count as 1e6."""
+    return int(count) if isinstance(count, float) and count.is_integer() else count
