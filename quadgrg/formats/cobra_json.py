@@ -6,11 +6,10 @@ import re
 from math import inf
 from typing import Any
 
-from quadgrg.arithmetic.exact import ZERO
 from quadgrg.expressions.parser import parse_formula
 from quadgrg.formats.json_text import checked, member, parse_json
 from quadgrg.formats.literals import Literals
-from quadgrg.formats.network import Bounds, Network
+from quadgrg.formats.network import Network, bounds_by_sense
 from quadgrg.formats.source import Source
 from quadgrg.model.problem import Coefficient, Problem
 
@@ -56,16 +55,9 @@ def read_cobra_json(source: Source) -> Problem:
 
 
 def _add_metabolite(network: Network, name: str, metabolite: dict[str, Any], values: Literals) -> None:
-    network.add_metabolite(name, _balance(metabolite, values))
-
-
-def _balance(metabolite: dict[str, Any], values: Literals) -> Bounds:
-    """The bounds on a metabolite's net production; older files may give other than zero."""
-    side = values[member(metabolite, "_bound", str)] if metabolite.get("_bound") is not None else ZERO
-    sense = member(metabolite, "_constraint_sense", str, "E")
-    if sense not in ("E", "L", "G"):
-        raise ValueError(f"'_constraint_sense' must be E, L or G, not {sense[:40]!r}")
-    return (-inf if sense == "L" else side, inf if sense == "G" else side)
+    """Older files may bound a metabolite's net production by other than zero."""
+    side = values[member(metabolite, "_bound", str, "0")]
+    network.add_metabolite(name, bounds_by_sense(member(metabolite, "_constraint_sense", str, "E"), side))
 
 
 def _add_reaction(network: Network, name: str, reaction: dict[str, Any], values: Literals) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from math import inf
 
 from quadgrg.arithmetic.exact import ZERO
 from quadgrg.formats.literals import check_bounds
@@ -10,6 +11,13 @@ from quadgrg.linalg.coded import CodedMatrix
 from quadgrg.model.problem import Coefficient, Problem, is_formula
 
 Bounds = tuple[Coefficient, Coefficient]
+
+
+def bounds_by_sense(sense: str, side: Coefficient) -> Bounds:
+    """The bounds of a row that is equal to (E), less than (L) or greater than (G) its right side."""
+    if sense not in ("E", "L", "G"):
+        raise ValueError(f"the sense of a row must be E, L or G, not {sense[:40]!r}")
+    return (-inf if sense == "L" else side, inf if sense == "G" else side)
 
 
 class Network:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
-import re
 
 from quadgrg.formats.cobra_json import read_cobra_json
+from quadgrg.formats.cobra_mat import read_cobra_mat
+from quadgrg.formats.matlab import is_matlab
 from quadgrg.formats.mps import is_mps, read_mps
+from quadgrg.formats.sbml import read_sbml
 from quadgrg.formats.source import Source
 from quadgrg.model.problem import Problem
 
@@ -20,11 +22,12 @@ def read(
     ``encoding`` is for text in a legacy code page. A file that cannot be read raises FormatError.
     """
     source = Source.open(path, encoding)
-    first = re.search(r"\S", source.text)
-    if first is None:
-        raise source.error("", "the file is empty")
-    if first[0] in "{[":
+    if is_matlab(source.data):
+        return read_cobra_mat(source)
+    if source.first_character in "{[":
         return read_cobra_json(source)
+    if source.first_character == "<":
+        return read_sbml(source)
     if is_mps(source.text):
         return read_mps(source, relax_integers)
     raise source.error(
