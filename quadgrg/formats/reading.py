@@ -8,6 +8,8 @@ from quadgrg.formats.cobra_json import read_cobra_json
 from quadgrg.formats.cobra_mat import read_cobra_mat
 from quadgrg.formats.matlab import is_matlab
 from quadgrg.formats.mps import is_mps, read_mps
+from quadgrg.formats.nl import read_nl
+from quadgrg.formats.nl_stream import is_binary_nl, is_text_nl
 from quadgrg.formats.sbml import read_sbml
 from quadgrg.formats.source import Source
 from quadgrg.model.problem import Problem
@@ -24,6 +26,8 @@ def read(
     source = Source.open(path, encoding)
     if is_matlab(source.data):
         return read_cobra_mat(source)
+    if is_binary_nl(source.data) or is_text_nl(source.text):
+        return read_nl(source, relax_integers)
     if source.first_character in "{[":
         return read_cobra_json(source)
     if source.first_character == "<":

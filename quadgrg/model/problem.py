@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 from quadgrg.arithmetic.exact import ZERO, Exact, is_finite, to_exact
 from quadgrg.linalg.coded import CodedMatrix
 from quadgrg.model.errors import InputError
+from quadgrg.model.nonlinear import Nonlinear
 
 Coefficient: TypeAlias = Any
 """An ``Exact`` value or, in an ME model, an ``Expression`` whose variable 0 is the growth rate."""
@@ -33,7 +34,7 @@ class Problem:
     offset: Exact = ZERO
     hessian: CodedMatrix | None = None
     """Q, with both triangles stored."""
-    nonlinear: Any = None
+    nonlinear: Nonlinear | None = None
     """f and g, where the problem has them."""
     initial: Sequence[Exact] | None = None
     """The starting point that came with the problem."""

@@ -1,0 +1,115 @@
+"""The mpmath numbers that a function gets when it cannot be traced."""
+
+from __future__ import annotations
+
+import functools
+import operator
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import mpmath
+import numpy as np
+from mpmath import libmp
+
+from quadgrg.arithmetic.exact import binary_value, is_finite, to_exact
+from quadgrg.expressions.elementary import NUMPY_NAMES
+
+# The functions of the mpmath module read one precision that all threads share.
+_PRECISION_LOCK = threading.RLock()
+
+_FUNCTIONS = (
+    "sqrt cbrt exp expm1 log log1p log10 sin cos tan sinh cosh tanh asin acos atan atan2 asinh acosh atanh "
+    "hypot fabs floor ceil radians degrees"
+)
+
+
+@contextmanager
+def mpmath_precision(bits: int) -> Iterator[None]:
+    """Lends mpmath's global precision to a user's function for one call."""
+    with _PRECISION_LOCK, mpmath.workprec(bits):
+        yield
+
+
+class BinaryPrecise(mpmath.mpf):
+    """An ``mpmath.mpf`` that NumPy's ufuncs accept, as do the results of arithmetic on it."""
+
+    __slots__ = ()
+    outranks_constants = True
+    binary_floats = True
+
+    @classmethod
+    def of(cls, value: Any, bits: int, rounding: str = "n") -> Any:
+        """From a rational."""
+        return cls.holding(libmp.from_rational(int(value.numerator), int(value.denominator), bits, rounding))
+
+    @classmethod
+    def holding(cls, parts: tuple[Any, ...]) -> Any:
+        number = object.__new__(cls)
+        number._mpf_ = parts
+        return number
+
+    def __format__(self, specification: str) -> str:
+        return format(float(self), specification) if specification else str(self)
+
+
+class Precise(BinaryPrecise):
+    """The same, but a float beside it means its shortest decimal, as it does in traced code."""
+
+    __slots__ = ()
+    binary_floats = False
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def _shortest_decimal(value: float, bits: int) -> Any:
+    return Precise.of(to_exact(value), bits) if is_finite(value) else value
+
+
+def _operation(function: Callable[..., Any]) -> Callable[..., Any]:
+    def method(self: BinaryPrecise, *others: Any) -> Any:
+        if others and isinstance(others[0], np.ndarray):
+            return NotImplemented
+        if others and isinstance(others[0], float) and not self.binary_floats:
+            others = (_shortest_decimal(others[0], mpmath.mp.prec),)
+        result = function(self, *others)
+        return self.holding(result._mpf_) if type(result) is mpmath.mpf else result
+
+    return method
+
+
+def _comparison(name: str) -> Callable[..., Any]:
+    inherited, test = getattr(mpmath.mpf, f"__{name}__"), getattr(operator, name)
+
+    def method(self: BinaryPrecise, other: Any) -> Any:
+        if isinstance(other, float) and is_finite(other) and mpmath.isfinite(self):
+            return test(binary_value(self), to_exact(other, self.binary_floats))
+        return NotImplemented if isinstance(other, np.ndarray) else inherited(self, other)
+
+    return method
+
+
+def _define_methods() -> None:
+    binary = ("add", "sub", "mul", "truediv", "pow", "mod")
+    for name in ("neg", "pos", "abs", *binary, *(f"r{name}" for name in binary)):
+        setattr(BinaryPrecise, f"__{name}__", _operation(getattr(mpmath.mpf, f"__{name}__")))
+    functions = {NUMPY_NAMES.get(name, name): getattr(mpmath, name) for name in _FUNCTIONS.split()}
+    functions |= {
+        "log2": lambda number: mpmath.log(number, 2),
+        "exp2": lambda number: mpmath.power(2, number),
+        "cbrt": lambda number: mpmath.sign(number) * mpmath.cbrt(abs(number)),
+        "deg2rad": mpmath.radians,
+        "rad2deg": mpmath.degrees,
+    }
+    for name, function in functions.items():
+        setattr(BinaryPrecise, name, _operation(_on_plain_number(function)))
+    for name in ("lt", "le", "gt", "ge", "eq", "ne"):
+        setattr(BinaryPrecise, f"__{name}__", _comparison(name))
+
+
+def _on_plain_number(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Some of mpmath's functions look for a method of their own name first, which would never end."""
+    return lambda number, *others: function(mpmath.mp.make_mpf(number._mpf_), *others)
+
+
+_define_methods()

@@ -1,0 +1,80 @@
+"""Finds what is linear, quadratic or constant in an expression."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from quadgrg.arithmetic.exact import ONE, ZERO, binary_value, is_finite
+from quadgrg.arithmetic.interpreted import MultiplePrecision
+from quadgrg.expressions.evaluator import Evaluator
+from quadgrg.expressions.graph import Expression, Term, ordered, weighted_sum
+
+
+class Split(NamedTuple):
+    """constant + sum of linear[j] x[j] + sum of weight * node over ``rest``."""
+
+    constant: Any
+    linear: dict[int, Any]
+    rest: dict[Expression, Any]
+
+    @property
+    def remainder(self) -> Term:
+        return weighted_sum(self.rest, self.rest.values())
+
+
+def split_linear(term: Term) -> Split:
+    if type(term) is not Expression:
+        return Split(term, {}, {})
+    constant, weights = ZERO, {term: ONE}
+    linear: dict[int, Any] = {}
+    rest = {}
+    for node in reversed(ordered([term], through="sum")):
+        weight = weights[node]
+        if node.operator == "variable":
+            linear[node.detail] = linear.get(node.detail, ZERO) + weight
+        elif node.operator != "sum":
+            rest[node] = weight
+        else:
+            for operand, factor in zip(node.operands, node.detail, strict=True):
+                if type(operand) is Expression:
+                    weights[operand] = weights.get(operand, ZERO) + weight * factor
+                else:
+                    constant += weight * factor * operand
+    return Split(
+        constant,
+        {index: weight for index, weight in linear.items() if weight},
+        {node: weight for node, weight in reversed(rest.items()) if weight},
+    )
+
+
+def is_quadratic(term: Term) -> bool:
+    """Whether the term is written as a polynomial of degree two at most, with rational coefficients."""
+    degrees: dict[Any, int] = {}
+    for node in ordered([term]):
+        below = [degrees[operand] if type(operand) is Expression else 0 for operand in node.operands]
+        match node.operator:
+            case "variable":
+                degrees[node] = 1
+            case "sum":
+                degrees[node] = max(below)
+            case "multiply" | "square":
+                degrees[node] = below[0] + below[-1]
+            case _:
+                return False
+        if degrees[node] > 2:
+            return False
+    return True
+
+
+def constant_value(term: Term, bits: int) -> Any:
+    """A term without variables as a rational: itself, or rounded to this many bits."""
+    if type(term) is not Expression:
+        return term
+    arithmetic = MultiplePrecision(bits + 64)  # The spare bits absorb cancellation in the expression.
+    with arithmetic.active(), np.errstate(all="ignore"):
+        value = Evaluator([term], 0).at(arithmetic.array([]), arithmetic).values[0]
+    if not is_finite(value):
+        raise ValueError("math domain error")
+    return binary_value(MultiplePrecision(bits).number(value))

@@ -1,0 +1,31 @@
+"""The nonlinear part of a problem: f in the objective and g in the rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+OBJECTIVE = -1
+"""Stands for the objective where a row's index is expected."""
+
+
+class Part(NamedTuple):
+    """Output k of ``functions`` is added to row ``rows[k]``."""
+
+    rows: np.ndarray
+    functions: Any
+    """An ``Evaluator`` of expressions, or a ``BlackBox`` around Python code that could not be traced."""
+
+
+@dataclass(frozen=True, eq=False)
+class Nonlinear:
+    parts: Sequence[Part]
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The rows that are not linear."""
+        rows = np.unique(np.concatenate([[OBJECTIVE], *(part.rows for part in self.parts)]))
+        return rows[rows != OBJECTIVE]
