@@ -3,11 +3,23 @@
 from quadgrg.formats.reading import read
 from quadgrg.formats.saving import load, save
 from quadgrg.frontends.linprog import linprog
+from quadgrg.frontends.solve import solve
+from quadgrg.model.errors import FormatError, InputError, QuadgrgError, QuadgrgWarning
+from quadgrg.model.problem import Problem
+from quadgrg.model.result import Result, Status
 from quadgrg.model.version import __version__ as __version__
 
 __all__ = [
+    "FormatError",
+    "InputError",
+    "Problem",
+    "QuadgrgError",
+    "QuadgrgWarning",
+    "Result",
+    "Status",
     "linprog",
     "load",
     "read",
     "save",
+    "solve",
 ]

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from gmpy2 import mpq
 
+from quadgrg.arithmetic.exact import log_sizes
 from quadgrg.arithmetic.kernels import Estimates, Indices, Number, Record, Vector
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)
@@ -62,6 +63,10 @@ class Arithmetic(ABC):
         distinct, where = np.unique(exponents, return_inverse=True)
         with self.active():
             return array * self.array(mpq(2) ** int(exponent) for exponent in distinct)[where]
+
+    def log_sizes(self, values: Any) -> np.ndarray:
+        """``exact.log_sizes`` of one of this arithmetic's vectors."""
+        return log_sizes(values)
 
     def vector(self, values: Iterable[Any]) -> Vector:
         """A new vector of the values, each rounded to this arithmetic."""

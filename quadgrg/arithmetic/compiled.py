@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+from gmpy2 import mpfr
 
 from quadgrg.arithmetic.base import AnyRecord, Arithmetic
 from quadgrg.arithmetic.interpreted import Float64, MultiplePrecision
@@ -83,6 +84,9 @@ class DoubleDouble(Compiled, MultiplePrecision):
         array[nonzero] = np.fromiter(map(self._context.add, *values.parts[nonzero].T.tolist()), object)
         return array
 
+    def log_sizes(self, values: Any) -> np.ndarray:
+        return super().log_sizes(values.parts[:, 0] if isinstance(values, DoubleDoubleVector) else values)
+
     def vector(self, values: Iterable[Any]) -> Vector:
         if isinstance(values, DoubleDoubleVector):
             return DoubleDoubleVector(values.parts.copy(), self)
@@ -91,7 +95,13 @@ class DoubleDouble(Compiled, MultiplePrecision):
         if array.dtype != object:
             parts[:, 0] = array
         elif len(nonzero := np.flatnonzero(array)):
-            parts[nonzero] = [self.split(number) for number in array[nonzero]]
+            numbers = array[nonzero]
+            if set(map(type, numbers)) != {mpfr}:
+                numbers = super().array(numbers)
+            with self.active(), np.errstate(all="ignore"):
+                high = numbers.astype(float)
+                parts[nonzero, 0] = high
+                parts[nonzero, 1] = np.where(np.isfinite(high), (numbers - high).astype(float), 0.0)
         return DoubleDoubleVector(parts, self)
 
     def gather(self, table: Iterable[Any], codes: np.ndarray, exponents: np.ndarray) -> Vector:

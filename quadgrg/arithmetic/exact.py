@@ -95,6 +95,23 @@ def binary_exponent(number: Any) -> int:
     return int(ratio.numerator.bit_length() - ratio.denominator.bit_length())
 
 
+def log_sizes(numbers: Any) -> np.ndarray:
+    """log2 of each magnitude, as floats: -inf for 0, and inf for an infinity or NaN.
+
+    Error bounds are kept in this form, since it neither overflows nor underflows.
+    """
+    array = numbers if isinstance(numbers, np.ndarray) else np.fromiter(numbers, object)
+    sizes, nonzero = np.full(len(array), -np.inf), np.flatnonzero(array)
+    with np.errstate(all="ignore"):
+        try:
+            sizes[nonzero] = np.log2(abs(array[nonzero].astype(float)))
+        except OverflowError:
+            sizes[nonzero] = np.inf
+    for k in nonzero[~(abs(sizes[nonzero]) < 1000)].tolist():
+        sizes[k] = binary_exponent(array[k]) if is_finite(array[k]) else np.inf
+    return sizes
+
+
 def bits_for(digits: int) -> int:
     """The binary precision that holds this many decimal digits."""
     return math.ceil(digits * math.log2(10)) + 1

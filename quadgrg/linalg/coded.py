@@ -2,12 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+
+
+def encode(values: Iterable[Any]) -> tuple[np.ndarray, list[Any]]:
+    """(codes, table), where values that are one object share a code."""
+    objects = list(values)
+    identities = np.fromiter(map(id, objects), np.uint64, len(objects))
+    _, first, codes = np.unique(identities, return_index=True, return_inverse=True)
+    # Codes follow first appearance, so that they do not depend on addresses.
+    return np.argsort(np.argsort(first))[codes], [objects[k] for k in np.sort(first).tolist()]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,12 +42,7 @@ class CodedMatrix:
     @classmethod
     def from_entries(cls, shape: tuple[int, int], rows: Any, columns: Any, values: Any) -> CodedMatrix:
         """From entries in any order, no two in one place. Values that are one object share a code."""
-        values = list(values)
-        identities = np.fromiter(map(id, values), np.uint64, len(values))
-        _, first, codes = np.unique(identities, return_index=True, return_inverse=True)
-        # Codes follow first appearance, so that they do not depend on addresses.
-        rank = np.argsort(np.argsort(first))
-        return cls.from_codes(shape, rows, columns, rank[codes], [values[k] for k in np.sort(first).tolist()])
+        return cls.from_codes(shape, rows, columns, *encode(values))
 
     @classmethod
     def empty(cls, shape: tuple[int, int]) -> CodedMatrix:

@@ -28,7 +28,7 @@ class LU:
     """
 
     def __init__(self, arithmetic: Arithmetic, size: int, check: Callable[[], None] = lambda: None) -> None:
-        self.arithmetic, self.size, self._check = arithmetic, size, check
+        self.arithmetic, self.size, self.check = arithmetic, size, check
         self._capacity = 0
         self._width = -1
         self._vector = sparse_vector(arithmetic, size)
@@ -60,12 +60,14 @@ class LU:
         return self.column_of
 
     def solve(self, right_side: Any, transposed: bool = False) -> Vector:
-        """B^-1 b, or B'^-1 b, where column i of B is ``column_of[i]``."""
-        vector = self._vector
+        """B^-1 b, or B'^-1 b, where column i of B is ``column_of[i]``. No entry is dropped as noise."""
+        vector, drop = self._vector, self.factors.drop
+        self.factors.drop = self.arithmetic.zero
         vector.value = self.arithmetic.vector(right_side)
         with self.arithmetic.active():
             reindex(vector)
             (solve_transposed if transposed else solve)(self.factors, vector, False)
+        self.factors.drop = drop
         return vector.value
 
     def _attempt(self, matrix: Lines) -> int:
@@ -77,7 +79,7 @@ class LU:
 
     def _continue(self, outcome: int, eliminate: Callable[[Elimination, Factors, float], int]) -> int:
         while outcome == PAUSED:
-            self._check()
+            self.check()
             outcome = eliminate(self._active, self.factors, WORK_BETWEEN_CHECKS)
         return outcome
 

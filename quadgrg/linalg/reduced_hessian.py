@@ -76,6 +76,15 @@ def _solve(factor: ReducedHessian, size: int) -> None:
 
 
 @entry
+def first_flat(factor: ReducedHessian) -> int:
+    """The first column that adds no curvature, or -1."""
+    for i in range(factor.size):
+        if not factor.weight[i] > 0:
+            return i
+    return -1
+
+
+@entry
 def descend(factor: ReducedHessian) -> bool:
     """Replaces the gradient z in ``argument`` by a direction p, and says whether p has curvature.
 
@@ -83,14 +92,14 @@ def descend(factor: ReducedHessian) -> bool:
     """
     x, size = factor.argument, factor.size
     _solve_transposed(factor, size)
-    for flat in range(size):
-        if not factor.weight[flat] > 0:
-            downhill = -factor.one if x[flat] > 0 else factor.one
-            for i in range(size):
-                x[i] = factor.zero
-            x[flat] = downhill
-            _solve(factor, flat + 1)
-            return False
+    flat = first_flat(factor)
+    if flat >= 0:
+        downhill = -factor.one if x[flat] > 0 else factor.one
+        for i in range(size):
+            x[i] = factor.zero
+        x[flat] = downhill
+        _solve(factor, flat + 1)
+        return False
     for i in range(size):
         x[i] = -x[i] / factor.weight[i]
     _solve(factor, size)

@@ -27,7 +27,7 @@ class Real(mpmath.mpf):
         """Rounds a number of any arithmetic, or an exact value, to what ``shown`` digits need."""
         if shown is None:  # mpmath's own code builds results through the class of an operand.
             return mpmath.mpf(value, **options)
-        bits = bits_for(shown) + _SPARE_BITS
+        bits = bits_carried(shown)
         rounded = gmpy2.mpfr(binary_value(value) if isinstance(value, mpmath.mpf) else value, bits)
         if not gmpy2.is_finite(rounded):
             return _restore(_SPECIAL[str(rounded)], shown)
@@ -48,6 +48,11 @@ class Real(mpmath.mpf):
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         negative, mantissa, exponent, length = self._mpf_
         return _restore, ((negative, int(mantissa), exponent, length), self.shown)
+
+
+def bits_carried(shown: int) -> int:
+    """The precision of a Real that prints this many digits."""
+    return bits_for(shown) + _SPARE_BITS
 
 
 def _restore(parts: tuple[Any, ...], shown: int) -> Real:

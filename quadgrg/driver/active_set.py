@@ -1,0 +1,153 @@
+"""Solves the equations of one active set to any precision:  [A -I] x = 0,  and  z = 0  where x is free.
+
+Without superbasic variables they part into  B x_B = -N x_N  and  B'y = g_B,  which the engine's own factors
+solve. With them they are one symmetric system, which gets a sparse LU of its own.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from quadgrg.arithmetic.exact import log_sizes
+from quadgrg.driver.engine import Engine
+from quadgrg.driver.precise_data import PreciseData
+from quadgrg.linalg.coded import CodedMatrix
+from quadgrg.linalg.lu import LU
+from quadgrg.linalg.refinement import Inverse, NotConverged, Refined, refine
+
+
+class Stationary(NamedTuple):
+    x: Refined
+    y: Refined
+
+
+class ActiveSet:
+    """The engine's basis and these superbasic variables. Use it inside ``data.arithmetic.active()``."""
+
+    def __init__(self, engine: Engine, data: PreciseData, superbasics: list[int], accuracy: float) -> None:
+        self._engine, self._data, self._accuracy = engine, data, accuracy
+        self._basic = np.array(engine.workspace.partition.basic, dtype=np.int64)
+        self.free = np.concatenate([self._basic, np.array(superbasics, dtype=np.int64)])
+        self._is_free = np.zeros(data.program.size, dtype=bool)
+        self._is_free[self.free] = True
+
+    def solve(self, held: np.ndarray, cost: np.ndarray) -> Stationary:
+        """x and y, where ``held`` has the values of the variables that are not free."""
+        if len(self.free) > len(self._basic):
+            return self._solve_jointly(held, cost)
+        x = self.solve_rows(held)
+        data = self._data
+        if data.program.curvature is None:
+            return Stationary(x, self.solve_multipliers(cost, log_sizes(cost)))
+        # The error of x reaches the gradient as a rounding of that many more bits would.
+        uncertain = (
+            np.maximum(log_sizes(x.values), x.errors - data.rounding) if data.arithmetic.bits else x.errors
+        )
+        sizes = np.maximum(log_sizes(cost), data.curvature.bound(uncertain))
+        return Stationary(x, self.solve_multipliers(cost + data.curvature(x.values), sizes))
+
+    def solve_rows(self, held: np.ndarray) -> Refined:
+        """x, with the basic variables alone moved to satisfy the rows."""
+        data, basic, (rows, columns) = self._data, self._basic, self._engine.scaling
+        x = held.copy()
+        x[basic] = data.arithmetic.zero
+        sizes = log_sizes(x)
+
+        def residual(values: np.ndarray) -> np.ndarray:
+            x[basic] = values
+            return data.rows(x)
+
+        def term_sizes(basic_sizes: np.ndarray) -> np.ndarray:
+            sizes[basic] = basic_sizes
+            return data.rows.bound(sizes)
+
+        inverse = Inverse(self._engine.workspace.lu, False, rows, columns[basic])
+        refined = refine(residual, term_sizes, inverse, data.arithmetic, self._accuracy)
+        return _spread_over(held, basic, refined)
+
+    def solve_multipliers(self, gradient: np.ndarray, gradient_sizes: np.ndarray) -> Refined:
+        """y of  B'y = gradient_B."""
+        data, basic, (rows, columns) = self._data, self._basic, self._engine.scaling
+        return refine(
+            lambda y: data.columns(y, self._is_free)[basic] - gradient[basic],
+            lambda sizes: np.maximum(gradient_sizes, data.columns.bound(sizes))[basic],
+            Inverse(self._engine.workspace.lu, True, columns[basic], rows),
+            data.arithmetic,
+            self._accuracy,
+        )
+
+    def _solve_jointly(self, held: np.ndarray, cost: np.ndarray) -> Stationary:
+        """The unknowns are x where it is free, and then -y."""
+        data, free, count = self._data, self.free, len(self.free)
+        inverse, order = self._factorise_jointly()
+        places = np.argsort(order)
+        x, sizes, cost_sizes = held.copy(), log_sizes(held), log_sizes(cost)
+
+        def residual(values: np.ndarray) -> np.ndarray:
+            x[free], minus_y = np.split(values[places], [count])
+            z = cost[free] + (data.curvature(x, self._is_free) + data.columns(minus_y, self._is_free))[free]
+            return np.concatenate([z, data.rows(x)])
+
+        def term_sizes(unknown_sizes: np.ndarray) -> np.ndarray:
+            sizes[free], y_sizes = np.split(unknown_sizes[places], [count])
+            z = np.maximum.reduce([cost_sizes, data.curvature.bound(sizes), data.columns.bound(y_sizes)])
+            return np.concatenate([z[free], data.rows.bound(sizes)])
+
+        values, errors, accuracy = refine(residual, term_sizes, inverse, data.arithmetic, self._accuracy)
+        values, errors = values[places], errors[places]
+        return Stationary(
+            _spread_over(held, free, Refined(values[:count], errors[:count], accuracy)),
+            Refined(-values[count:], errors[count:], accuracy),
+        )
+
+    def _factorise_jointly(self) -> tuple[Inverse, np.ndarray]:
+        """The inverse of  [Q K'; K 0]  on the free columns K, and the unknown that each row pivots."""
+        engine, program, arithmetic = self._engine, self._data.program, self._engine.arithmetic
+        matrix = _saddle_matrix(
+            program.constraints.matrix,
+            program.curvature.matrix if program.curvature else None,
+            self.free,
+            len(program.entries),
+        )
+        table = np.concatenate(
+            [program.entries.array(arithmetic), program.curvature_entries.array(arithmetic)]
+        )
+        rows, columns = engine.scaling.rows, engine.scaling.columns[self.free]
+        equation_scale = np.concatenate([columns + engine.objective_scale, rows])
+        unknown_scale = np.concatenate([columns, rows - engine.objective_scale])
+        lu = LU(arithmetic, len(equation_scale), engine.monitor.check)
+        order = lu.factorise(engine.lines(matrix, table, equation_scale, unknown_scale), np.arange(lu.size))
+        if (order < 0).any():
+            raise NotConverged
+        return Inverse(lu, False, equation_scale, unknown_scale[order]), order
+
+
+def _saddle_matrix(
+    constraints: CodedMatrix, hessian: CodedMatrix | None, free: np.ndarray, first_code: int
+) -> CodedMatrix:
+    """The codes of the Hessian's entries start at ``first_code``."""
+    height, size = constraints.shape
+    place = np.full(size, -1)
+    place[free] = np.arange(len(free))
+    kept = place[constraints.columns] >= 0
+    below, beside, codes = (
+        len(free) + constraints.rows[kept],
+        place[constraints.columns[kept]],
+        constraints.codes[kept],
+    )
+    blocks = [(below, beside, codes), (beside, below, codes)]
+    if hessian:
+        kept = (place[hessian.rows] >= 0) & (place[hessian.columns] >= 0)
+        blocks.append(
+            (place[hessian.rows[kept]], place[hessian.columns[kept]], first_code + hessian.codes[kept])
+        )
+    rows, columns, codes = map(np.concatenate, zip(*blocks, strict=True))
+    return CodedMatrix.from_codes((len(free) + height,) * 2, rows, columns, codes, [])
+
+
+def _spread_over(held: np.ndarray, free: np.ndarray, refined: Refined) -> Refined:
+    values, errors = held.copy(), np.full(len(held), -np.inf)
+    values[free], errors[free] = refined.values, refined.errors
+    return Refined(values, errors, refined.accuracy)

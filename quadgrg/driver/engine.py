@@ -1,0 +1,174 @@
+"""Runs the methods on a scaled copy of a program, in one arithmetic."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from gmpy2 import mpq
+
+from quadgrg.arithmetic.base import Arithmetic
+from quadgrg.arithmetic.exact import binary_value, is_finite, log_sizes
+from quadgrg.arithmetic.kernels import Number, Vector
+from quadgrg.driver.position import Position, slack_position
+from quadgrg.driver.precise_data import PreciseData
+from quadgrg.driver.program import Program
+from quadgrg.driver.scaling import Scaling, objective_scale
+from quadgrg.driver.table import CodedVector, Table
+from quadgrg.linalg.coded import CodedMatrix
+from quadgrg.linalg.sparse import Lines, packed_lines
+from quadgrg.methods.crash import crash
+from quadgrg.methods.dual_simplex import DualSimplex
+from quadgrg.methods.objectives import Linear, Objective, Quadratic
+from quadgrg.methods.partition import AT_LOWER, BETWEEN
+from quadgrg.methods.phases import minimise
+from quadgrg.methods.workspace import Verdict, Workspace
+from quadgrg.model.monitor import Monitor
+
+if TYPE_CHECKING:
+    from quadgrg.driver.measurement import Point
+
+# No run needs this many iterations for each variable and row; one that takes them is lost in its rounding.
+ITERATIONS_PER_VARIABLE = 30
+SPARE_ITERATIONS = 2000
+# In a magnified program, a bound beyond 2 ** this is dropped and a cost is capped, lest they overflow.
+FAR = 300
+
+
+class Engine:
+    """Keeps its workspace, and so its factors, from one program to the next with the same structure."""
+
+    def __init__(self, arithmetic: Arithmetic, program: Program, scaling: Scaling, monitor: Monitor) -> None:
+        self.arithmetic, self.program, self.scaling, self.monitor = arithmetic, program, scaling, monitor
+        self.objective_scale = 0
+        self.has_started = False
+        with arithmetic.active():
+            self.workspace = Workspace(arithmetic, self._constraint_lines(), program.height, monitor)
+        self._origin: np.ndarray | None = None
+        self._magnification = 0
+        self._left_at: Position | None = None
+
+    def run(self, program: Program, start: Position | None) -> Verdict:
+        """Solves from a position, or from a crash basis."""
+        workspace, columns = self.workspace, self.scaling.columns
+        with self.arithmetic.active():
+            self._load(program)
+            self._origin, self._magnification = None, 0
+            bounds = self._scaled(program.lower, -columns), self._scaled(program.upper, -columns)
+            cost = self._scaled(program.cost, columns + self.objective_scale)
+            self._place(start or self._cold_position(), *bounds)
+            if start is None:
+                workspace.start_from(crash(workspace), workspace.partition.x, bounds)
+            return self._minimise(cost, start)
+
+    def run_magnified(self, point: Point, primal: int, dual: int, feasibility_only: bool) -> Verdict:
+        """Solves for the step from a precise point, with distances times 2 ** primal and costs 2 ** dual.
+
+        The errors that the point has left are then as large as this arithmetic needs to see them.
+        """
+        precise, columns = point.data.arithmetic, self.scaling.columns
+        with precise.active():
+            lower = self._magnified(point.data.lower - point.x, precise, primal, -columns, capped=False)
+            upper = self._magnified(point.data.upper - point.x, precise, primal, -columns, capped=False)
+            cost = self._magnified(point.z, precise, dual, columns + self.objective_scale, capped=True)
+        with self.arithmetic.active():
+            self._origin, self._magnification = point.x, primal
+            self._place(point.position, lower, upper)
+            if not feasibility_only:
+                return self._minimise(cost, point.position)
+            return DualSimplex(self.workspace, self._objective(cost)).run(False, self._iteration_allowance)
+
+    def position(self) -> Position:
+        if self._left_at is None:
+            states = self.workspace.states
+            loose = np.flatnonzero(states >= BETWEEN)
+            values = dict(zip(loose.tolist(), self._exact_values(loose), strict=True))
+            self._left_at = Position(states, values, np.array(self.workspace.partition.edge_weight))
+        return self._left_at
+
+    def values(self) -> np.ndarray:
+        """The unscaled point, as an array of this arithmetic."""
+        arithmetic = self.arithmetic
+        with arithmetic.active():
+            exponents = self.scaling.columns - self._magnification
+            step = arithmetic.scale(arithmetic.array(self.workspace.partition.x), exponents)
+            return step if self._origin is None else step + arithmetic.array(self._origin)
+
+    def answer(self) -> tuple[Number, np.ndarray, np.ndarray, np.ndarray]:
+        """The unscaled objective, x, y and z as this arithmetic has them, after ``run``."""
+        arithmetic, x = self.arithmetic, self.values()
+        with arithmetic.active():
+            exponents = -self.scaling.columns - self.objective_scale
+            z = arithmetic.scale(arithmetic.array(self.workspace.partition.z), exponents)
+            return PreciseData(self.program, arithmetic).objective(x), x, z[len(z) - self.program.height :], z
+
+    def lines(self, matrix: CodedMatrix, table: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Lines:
+        """A matrix with its rows and columns multiplied by these powers of two."""
+        values = self.arithmetic.gather(table, matrix.codes, rows[matrix.rows] + columns[matrix.columns])
+        return packed_lines(self.arithmetic, matrix.starts, matrix.rows, values)
+
+    @property
+    def _iteration_allowance(self) -> int:
+        return ITERATIONS_PER_VARIABLE * self.program.size + SPARE_ITERATIONS
+
+    def _minimise(self, cost: Vector, start: Position | None) -> Verdict:
+        superbasics = start.superbasics if start and self.program.curvature else []
+        return minimise(
+            self.workspace, self._objective(cost), start is None, superbasics, self._iteration_allowance
+        )
+
+    def _objective(self, cost: Vector) -> Objective:
+        program, columns = self.program, self.scaling.columns
+        if program.curvature is None:
+            return Linear(self.workspace, cost)
+        table = program.curvature_entries.array(self.arithmetic)
+        hessian = self.lines(program.curvature.matrix, table, columns + self.objective_scale, columns)
+        return Quadratic(self.workspace, cost, hessian)
+
+    def _load(self, program: Program) -> None:
+        entries: Table = self.program.entries
+        self.program, self.objective_scale = program, objective_scale(program, self.scaling)
+        if program.entries is not entries:
+            self.workspace.set_matrix_values(self._constraint_lines().value)
+            self._left_at = None
+
+    def _constraint_lines(self) -> Lines:
+        table = self.program.entries.array(self.arithmetic)
+        return self.lines(self.program.constraints.matrix, table, *self.scaling)
+
+    def _scaled(self, vector: CodedVector, exponents: np.ndarray) -> Vector:
+        return self.arithmetic.gather(vector.table.array(self.arithmetic), vector.codes, exponents)
+
+    def _magnified(
+        self, values: np.ndarray, precise: Arithmetic, power: int, scale: np.ndarray, capped: bool
+    ) -> Vector:
+        values, far = values * precise.number(mpq(2) ** power), log_sizes(values) + power + scale > FAR
+        limit = precise.number(2**FAR) if capped else precise.infinity
+        values[far] = np.where(values[far] > 0, limit, -limit)
+        return self.arithmetic.gather(values, np.arange(len(values)), np.where(far, 0, scale))
+
+    def _cold_position(self) -> Position:
+        position = slack_position(self.program.height, self.program.size)
+        if self.program.curvature is None:
+            position.states[position.states == BETWEEN] = AT_LOWER
+        return position
+
+    def _place(self, position: Position, lower: Vector, upper: Vector) -> None:
+        workspace, arithmetic = self.workspace, self.arithmetic
+        x = arithmetic.zeros(self.program.size)
+        if self._origin is None:
+            for variable, value in position.values.items():
+                x[variable] = arithmetic.number(value / mpq(2) ** int(self.scaling.columns[variable]))
+        unmoved, self._left_at = position is self._left_at, None
+        if position.edge_weights is not None and not unmoved:
+            workspace.partition.edge_weight[:] = position.edge_weights.tolist()
+        workspace.start_from(position.states, x, (lower, upper), same_basis=unmoved)
+        self.has_started = True
+
+    def _exact_values(self, variables: np.ndarray) -> list[mpq]:
+        x, values = self.workspace.partition.x, []
+        for variable in variables.tolist():
+            step = binary_value(x[variable]) if is_finite(x[variable]) else 0
+            step *= mpq(2) ** int(self.scaling.columns[variable] - self._magnification)
+            values.append(step if self._origin is None else step + binary_value(self._origin[variable]))
+        return values

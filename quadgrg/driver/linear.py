@@ -1,0 +1,73 @@
+"""Solves a linear or convex quadratic problem at the precision that the options ask for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from quadgrg.arithmetic.interpreted import Rational
+from quadgrg.driver.position import Start, position_of
+from quadgrg.driver.program import Program
+from quadgrg.driver.reporting import Answer, Reporter, digits_to_settle
+from quadgrg.driver.stages import Goal, Outcome, Stages, fits_double
+from quadgrg.methods.workspace import Verdict
+from quadgrg.model.errors import InputError
+from quadgrg.model.monitor import Monitor, Stopped
+from quadgrg.model.options import Options, Precision
+from quadgrg.model.problem import Problem
+from quadgrg.model.result import Result, Status
+
+
+def solve_linear(problem: Problem, options: Options, monitor: Monitor, start: Start | None = None) -> Result:
+    program = Program.of(problem)
+    stages = Stages(program, monitor)
+    stages.position = None if start is None else position_of(start, problem)
+    reporter = Reporter(problem, options, stages)
+    solve = _solve_in_double if options.precision is Precision.DOUBLE else _solve_precisely
+    return unless_stopped(lambda: solve(program, reporter), reporter.unfinished)
+
+
+def unless_stopped(solve: Callable[[], Result], unfinished: Callable[[Status, str], Result]) -> Result:
+    try:
+        return solve()
+    except Stopped as stop:
+        return unfinished(Status.LIMIT, str(stop))
+    except KeyboardInterrupt:
+        return unfinished(Status.LIMIT, "interrupted")
+
+
+def _solve_precisely(program: Program, reporter: Reporter) -> Result:
+    stages, digits = reporter.stages, digits_to_settle(reporter.options)
+    outcome = stages.solve(program, digits)
+    if reporter.options.precision is Precision.EXACT:
+        outcome = stages.settle_in(Rational(), program, Goal(0, 0), "exact") or Outcome(Verdict.FAILED)
+    return reporter.outcome(outcome)
+
+
+def _solve_in_double(program: Program, reporter: Reporter) -> Result:
+    """The numbers are the first stage's alone. The second stage runs only to count their digits."""
+    stages = reporter.stages
+    require_double_range(program)
+    verdict = stages.pivot(program, stages.double, "double")
+    assert stages.engine is not None
+    rough, position = Answer(*stages.engine.answer(), 0, 0), stages.position
+    truth = stages.settle(program, digits_to_settle(reporter.options), "measure")
+    if truth.verdict is not verdict:
+        return reporter.result(Status.FAILED, disagreement(verdict, truth.verdict))
+    if truth.point is None or truth.ray is not None:
+        return reporter.outcome(truth)
+    stages.position = position
+    return reporter.solved(rough.judged_by(Answer.of(truth.point), reporter.variables), truth.point.data)
+
+
+def require_double_range(program: Program) -> None:
+    if not fits_double(program):
+        raise InputError(
+            "the data have magnitudes beyond 1e-99 to 1e99, too wide for double precision; use digits="
+        )
+
+
+def disagreement(in_double: Verdict, truth: Verdict) -> str:
+    return (
+        f"double precision ended with {in_double.name.lower()!r}, but high precision ends with"
+        f" {truth.name.lower()!r}; ask for digits=30"
+    )

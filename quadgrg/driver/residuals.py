@@ -1,0 +1,31 @@
+"""The residuals of the optimality conditions at given numbers, on a program's unscaled data."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from quadgrg.driver.precise_data import PreciseData
+from quadgrg.model.numbers import present
+from quadgrg.model.result import Residuals
+
+RESIDUAL_DIGITS = 3
+
+
+def residuals(data: PreciseData, x: np.ndarray, y: np.ndarray | None, z: np.ndarray | None) -> Residuals:
+    """x and z are over the variables alone. Without y and z, only the primal residual is found."""
+    zero, shown = data.arithmetic.zero, None if data.arithmetic.bits is None else RESIDUAL_DIGITS
+    with data.arithmetic.active():
+        point = np.concatenate([x, data.zeros(data.program.height)])
+        point[len(x) :] = data.rows(point)
+        below, above = point < data.lower, point > data.upper
+        primal = max([zero, *(data.lower[below] - point[below]), *(point[above] - data.upper[above])])
+        if y is None or z is None:
+            return Residuals(present(primal, shown), None, None)
+        costs = np.concatenate([z, y])
+        mismatch = data.gradient(point) - data.columns(y) - costs
+        used = np.flatnonzero(costs)
+        bounds = np.where(costs[used] > 0, data.lower[used], data.upper[used])
+        finite = abs(bounds) < data.arithmetic.infinity
+        dual = max([zero, *abs(mismatch[np.flatnonzero(mismatch)]), *abs(costs[used[~finite]])])
+        gaps = abs(costs[used[finite]] * (point[used[finite]] - bounds[finite]))
+        return Residuals(*(present(value, shown) for value in (primal, dual, gaps.max(initial=zero))))

@@ -1,0 +1,60 @@
+"""The public ``solve``: checks its arguments and hands the problem to the driver for its kind."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from os import PathLike
+from typing import Any
+
+from quadgrg.driver.linear import solve_linear
+from quadgrg.formats.saving import load_start
+from quadgrg.frontends.progress import progress_display
+from quadgrg.metabolic.growth_result import maximise_growth
+from quadgrg.model.errors import InputError
+from quadgrg.model.monitor import Monitor
+from quadgrg.model.options import Options
+from quadgrg.model.problem import Problem
+from quadgrg.model.result import Progress, Result
+
+
+def solve(
+    problem: Problem,
+    digits: int | None = None,
+    *,
+    precision: Any = None,
+    start: Result | str | PathLike[str] | None = None,
+    time_limit: float | None = None,
+    iteration_limit: int | None = None,
+    method: str = "auto",
+    callback: Callable[[Progress], Any] | None = None,
+    verbose: bool = False,
+) -> Result:
+    """Solves a problem to ``digits`` correct digits, 30 by default. An ME model has its growth maximised.
+
+    ``precision`` is "double", "quad" or "exact", in place of ``digits``. ``start`` is an earlier result of
+    this problem or a similar one, or a file that holds one. ``time_limit`` is in seconds. ``callback`` gets
+    a Progress now and then, and stops the solve by returning True. ``verbose`` shows progress on stderr.
+    """
+    options = Options(
+        digits=digits,
+        precision=precision,
+        method=method,
+        time_limit=time_limit,
+        iteration_limit=iteration_limit,
+        callback=callback,
+    )
+    return solve_with(problem, options, start, verbose)
+
+
+def solve_with(problem: Problem, options: Options, start: Any = None, verbose: bool = False) -> Result:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"the problem must be a Problem, as quadgrg.read returns, not {type(problem).__name__}"
+        )
+    if isinstance(start, str | PathLike):
+        start = load_start(start, problem)
+    with progress_display(verbose) as display:
+        monitor = Monitor(options, display)
+        if problem.growth_rate is None and problem.depends_on_growth:
+            return maximise_growth(problem, options, monitor, start)
+        return solve_linear(problem, options, monitor, start)

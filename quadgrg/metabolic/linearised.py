@@ -1,0 +1,97 @@
+"""An ME model at one growth rate mu, with a variable t that moves the rate to mu (1 + t), to first order.
+
+The column of t is mu times the derivative of  S(mu) v  at the last fluxes v, with each flux that sits at a
+bound carried along by it. Maximising t is then a step of Newton's method for the greatest feasible rate.
+At t = 0 this is exactly the model at mu, so a negative maximum proves that mu is infeasible.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from quadgrg.arithmetic.base import Arithmetic
+from quadgrg.arithmetic.exact import ONE, ZERO, Exact, log_sizes
+from quadgrg.driver.position import Position
+from quadgrg.driver.program import Program, Structure
+from quadgrg.driver.scaling import Scaling
+from quadgrg.driver.table import CodedVector, Table
+from quadgrg.linalg.coded import CodedMatrix
+from quadgrg.linalg.products import Product
+from quadgrg.methods.partition import AT_UPPER, BETWEEN
+from quadgrg.model.problem import Problem
+
+# A linearisation is not trusted beyond this many times the rate.
+LONGEST_STEP = 3 * ONE
+
+
+class Linearised:
+    """Builds those programs. The variable t comes after the fluxes and before the slacks."""
+
+    def __init__(self, problem: Problem, model: Program) -> None:
+        self.model, self.step = model, problem.shape[1]
+        matrix, rows = model.constraints.matrix, np.arange(model.height)
+        self._structure = Structure(
+            CodedMatrix.from_codes(
+                (model.height, model.size + 1),
+                np.concatenate([matrix.rows, rows]),
+                np.concatenate(
+                    [matrix.columns + (matrix.columns >= self.step), np.full(model.height, self.step)]
+                ),
+                np.concatenate([matrix.codes, len(matrix.table) + rows]),
+                [],
+            )
+        )
+        self._cost = CodedVector.of([*[ZERO] * self.step, -ONE, *[ZERO] * model.height])
+
+    def at(
+        self, rate: Exact, arithmetic: Arithmetic, x: np.ndarray | None, position: Position | None
+    ) -> Program:
+        """Linearised about x, an earlier solution of one of these programs, in that arithmetic."""
+        model = self.model.at(rate)
+        with arithmetic.active():
+            column = self._derivative(model, arithmetic, x, position) * arithmetic.number(rate)
+        return Program(
+            constraints=self._structure,
+            entries=model.entries.extended(column),
+            curvature=None,
+            curvature_entries=Table([]),
+            cost=self._cost,
+            lower=self._with_step(model.lower, -ONE),
+            upper=self._with_step(model.upper, LONGEST_STEP),
+            offset=ZERO,
+            rate=rate,
+        )
+
+    def _derivative(
+        self, model: Program, arithmetic: Arithmetic, x: np.ndarray | None, position: Position | None
+    ) -> np.ndarray:
+        """A flux between its bounds may follow either: it is basic, and makes up the difference itself."""
+        lower, upper = (bound.table.slopes(arithmetic)[bound.codes] for bound in (model.lower, model.upper))
+        at_upper = np.delete(position.states, self.step) == AT_UPPER if position else ~lower.astype(bool)
+        carried = Product(model.constraints.by_rows, model.entries.array(arithmetic), arithmetic)
+        derivative = carried(np.where(at_upper, upper, lower))
+        if x is None:
+            return derivative
+        fluxes = arithmetic.array(np.delete(x, self.step))
+        fluxes[log_sizes(fluxes) == np.inf] = arithmetic.zero
+        fixed = model.lower.array(arithmetic) == model.upper.array(arithmetic)
+        fluxes[fixed] = model.lower.array(arithmetic)[fixed]
+        return derivative + Product(model.constraints.by_rows, model.entries.slopes(arithmetic), arithmetic)(
+            fluxes
+        )
+
+    def _with_step(self, bounds: CodedVector, bound: Exact) -> CodedVector:
+        table = bounds.table.extended(np.array([bound], dtype=object))
+        return CodedVector(table, np.insert(bounds.codes, self.step, len(table) - 1))
+
+    def scaling(self, scaling: Scaling) -> Scaling:
+        return Scaling(scaling.rows, np.insert(scaling.columns, self.step, 0))
+
+    def position_with_step(self, position: Position) -> Position:
+        values = {j + (j >= self.step): value for j, value in position.values.items()}
+        return Position(np.insert(position.states, self.step, BETWEEN), values)
+
+    def position_without_step(self, position: Position) -> Position:
+        values = {j - (j > self.step): value for j, value in position.values.items() if j != self.step}
+        weights = None if position.edge_weights is None else np.delete(position.edge_weights, self.step)
+        return Position(np.delete(position.states, self.step), values, weights)

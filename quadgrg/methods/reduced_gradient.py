@@ -1,0 +1,122 @@
+"""The reduced-gradient method for linear constraints, from a feasible point, as in MINOS.
+
+With a linear objective at most one variable is superbasic, and this is the primal simplex method.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from quadgrg.linalg.reduced_hessian import first_flat, make_room
+from quadgrg.methods.objectives import Objective, Step
+from quadgrg.methods.partition import BETWEEN, PIVOTED, UNSTABLE, compute_reduced_costs, largest_violation
+from quadgrg.methods.pricing import price, reset_price_weights
+from quadgrg.methods.ratio_test import ratio_test, retire_blocking, widen_bounds
+from quadgrg.methods.subspace import add_superbasic, largest_reduced_gradient, remove_superbasic
+from quadgrg.methods.workspace import Verdict, Workspace
+
+# Steps of length zero in a row, after which bounds are perturbed, and after which Bland's rule takes over.
+PERTURB_AFTER = 30
+CAREFUL_AFTER = 500
+
+
+class ReducedGradient:
+    def __init__(self, workspace: Workspace, objective: Objective) -> None:
+        self.workspace, self.objective = workspace, objective
+        self.partition, self.subspace = workspace.partition, workspace.subspace
+        self._subspace_tolerance = workspace.arithmetic.zero
+        self._stalled = False
+        self._recomputed = False
+
+    def run(self, max_iterations: float = float("inf")) -> Verdict:
+        """The bounds may be left perturbed; ``Workspace.restore_bounds`` undoes that."""
+        workspace, objective, subspace = self.workspace, self.objective, self.subspace
+        last_iteration = workspace.monitor.iterations + max_iterations
+        reset_price_weights(subspace)
+        self.partition.degenerate_steps = 0
+        self._recompute_gradient()
+        while workspace.monitor.iterations < last_iteration and not workspace.is_exhausted:
+            if not self._has_direction():
+                if self._recomputed:
+                    return Verdict.OPTIMAL
+                self._refresh()
+                continue
+            workspace.monitor.count_iteration()
+            self._guard_against_cycling()
+            objective.choose_direction()
+            step = objective.search(bounded=ratio_test(subspace))
+            if step is Step.ENDLESS:
+                if workspace.is_fresh:
+                    return Verdict.UNBOUNDED
+                self._refresh()
+                continue
+            self._stalled = step is Step.STALLED
+            self._recomputed = self._recomputed and self._stalled
+            if step is Step.BLOCKED and (outcome := retire_blocking(subspace)) != PIVOTED:
+                self._recover(outcome)
+        return Verdict.FAILED
+
+    def release(self, variables: Iterable[int]) -> None:
+        """Makes these variables superbasic, if they are between their bounds and have curvature."""
+        for variable in variables:
+            self.workspace.monitor.check()
+            if self.partition.state[variable] == BETWEEN and not self._set_free(variable):
+                remove_superbasic(self.subspace, self.subspace.count - 1, BETWEEN)
+
+    def _has_direction(self) -> bool:
+        """Prices once the subspace has converged far enough. False at an optimum."""
+        if self.subspace.count == 0:
+            size, converged = 0, True
+        else:
+            size = largest_reduced_gradient(self.subspace)
+            converged = self._stalled or not size > self.partition.tolerances.dual
+            if not converged and size > self._subspace_tolerance:
+                return True
+        entering = price(self.subspace)
+        if entering >= 0 and (converged or 10 * abs(self.partition.z[entering]) > 11 * size):
+            if fraction := self.objective.subspace_fraction:
+                self._subspace_tolerance = fraction * abs(self.partition.z[entering])
+            self._drop_flat_superbasics()
+            self._set_free(entering)
+            return True
+        if converged:
+            self._drop_flat_superbasics()
+        else:
+            self._subspace_tolerance = 9 * size / 10
+        return not converged
+
+    def _set_free(self, variable: int) -> bool:
+        """Returns whether the variable brought curvature."""
+        make_room(self.subspace.hessian, self.workspace.arithmetic, self.subspace.count + 1)
+        add_superbasic(self.subspace, variable)
+        return bool(self.objective.extend_factor() > 0)
+
+    def _drop_flat_superbasics(self) -> None:
+        """R can take a new column only while it is nonsingular."""
+        while self.subspace.count and (position := first_flat(self.subspace.hessian)) >= 0:
+            remove_superbasic(self.subspace, position, BETWEEN)
+
+    def _guard_against_cycling(self) -> None:
+        partition, steps = self.partition, self.partition.degenerate_steps
+        if steps and steps % PERTURB_AFTER == 0 and self.objective.tolerates_perturbation:
+            widen_bounds(partition, self.workspace.monitor.iterations)
+        partition.careful = steps >= CAREFUL_AFTER
+
+    def _recover(self, outcome: int) -> None:
+        if outcome == UNSTABLE and self.workspace.is_fresh:
+            self.workspace.note_setback()
+            newest = self.subspace.variables[self.subspace.count - 1]
+            remove_superbasic(self.subspace, self.subspace.count - 1, BETWEEN)
+            self.partition.z[newest] = self.workspace.arithmetic.zero  # Set aside until z is recomputed.
+        else:
+            self._refresh()
+
+    def _refresh(self) -> None:
+        self.workspace.refresh()
+        self._recompute_gradient()
+        self.workspace.monitor.report(self.objective.value(), largest_violation(self.partition))
+
+    def _recompute_gradient(self) -> None:
+        self.objective.evaluate_gradient()
+        compute_reduced_costs(self.partition)
+        self._recomputed = True
