@@ -10,6 +10,7 @@ from quadgrg.expressions.parser import parse_formula
 from quadgrg.formats.json_text import checked, member, parse_json
 from quadgrg.formats.literals import Literals
 from quadgrg.formats.network import Network, bounds_by_sense
+from quadgrg.formats.result_json import FORMAT as RESULT_FORMAT
 from quadgrg.formats.source import Source
 from quadgrg.model.problem import Coefficient, Problem
 
@@ -19,17 +20,37 @@ _SYMPY_INFINITIES = {"oo": inf, "-oo": -inf}
 _MEANT_AS_NUMBER = re.compile(
     r"\s*+[+-]?(?:[0-9.,]*+(?:[ed][+-]?[0-9]++)?|inf|infinity|nan)\s*", re.IGNORECASE
 )
+_USUAL_GROWTH_SYMBOL = re.compile(r"\bmu[0-9]*\b")
+_NAME = re.compile(r"\b[A-Za-z_]\w*")
+# Short, since each use of the name copies it.
+_PARAMETER_VALUE = re.compile(r"-?[0-9.]{1,200}(?:[eE][+-]?[0-9]{1,3})?")
 
 
 class _Coefficients(Literals):
     """Text -> its exact value, or its expression in the growth rate."""
 
-    def __init__(self, growth_symbol: str) -> None:
+    def __init__(self, settings: dict[str, Any]) -> None:
         super().__init__(_SYMPY_INFINITIES)
-        self._symbols = {growth_symbol: 0}
+        self._growth_symbol = member(settings, "growth_key", str, "")
+        self._parameters = member(settings, "default_parameters", dict, {})
 
     def parse(self, text: str) -> Coefficient:
-        return super().parse(text) if _MEANT_AS_NUMBER.fullmatch(text) else parse_formula(text, self._symbols)
+        if _MEANT_AS_NUMBER.fullmatch(text):
+            return super().parse(text)
+        # The reduced format does not record the symbol.
+        if not self._growth_symbol and (usual := _USUAL_GROWTH_SYMBOL.search(text)):
+            self._growth_symbol = usual[0]
+        formula = _NAME.sub(self._parameter_value, text) if self._parameters else text
+        return parse_formula(formula, {self._growth_symbol or "mu": 0})
+
+    def _parameter_value(self, name: re.Match[str]) -> str:
+        """coralME leaves its parameters as symbols in bounds, such as those of DNA replication."""
+        if name[0] not in self._parameters or name[0] == self._growth_symbol:
+            return name[0]
+        value = member(self._parameters, name[0], str)
+        if not _PARAMETER_VALUE.fullmatch(value):
+            raise ValueError(f"the parameter {name[0]!r} must be a plain number, not {value[:40]!r}")
+        return f"({value})"
 
 
 def read_cobra_json(source: Source) -> Problem:
@@ -37,10 +58,12 @@ def read_cobra_json(source: Source) -> Problem:
     network = Network()
     place = ""
     try:
+        if isinstance(document, dict) and document.get("format") == RESULT_FORMAT:
+            raise ValueError("this is a saved result, not a model; quadgrg.load and --start read it")
         if not isinstance(document, dict) or "reactions" not in document:
             raise ValueError("this JSON is not a COBRA or coralME model: it has no 'reactions'")
         checked(document, dict, "the model")
-        values = _Coefficients(member(member(document, "global_info", dict, {}), "growth_key", str, "mu"))
+        values = _Coefficients(member(document, "global_info", dict, {}))
         for kind, add in (("metabolite", _add_metabolite), ("reaction", _add_reaction)):
             place = ""
             for position, item in enumerate(member(document, f"{kind}s", list), 1):
@@ -49,7 +72,7 @@ def read_cobra_json(source: Source) -> Problem:
                 place = f"{kind} {name[:80]!r}"
                 add(network, name, item, values)
         place = ""
-        return network.problem(member(document, "id", str, "") or source.stem)
+        return network.problem(source, member(document, "id", str, ""))
     except ValueError as error:
         raise source.error(place, str(error)) from None
 

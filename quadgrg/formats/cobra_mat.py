@@ -20,7 +20,7 @@ _LONGEST_UNNAMED = 2_000_000
 def read_cobra_mat(source: Source) -> Problem:
     reader = _Reader()
     try:
-        return reader.read(*_only_model(source))
+        return reader.read(source, *_only_model(source))
     except FormatError:
         raise
     except ValueError as error:
@@ -44,7 +44,7 @@ class _Reader:
         self._literals = Literals()
         self._network = Network()
 
-    def read(self, name: str, fields: dict[str, Array]) -> Problem:
+    def read(self, source: Source, name: str, fields: dict[str, Array]) -> Problem:
         self._fields = {key: array for key, array in fields.items() if array.size}
         if "F" in self._fields and any(self._entries("F", self._fields["F"].shape)):
             raise ValueError("quadratic objectives are not supported in MATLAB files")
@@ -60,7 +60,7 @@ class _Reader:
         blocks = {stoichiometry: metabolites, "C": couplings}
         self._add_columns(reactions, blocks, ("lb", "ub", "c"), self._gene_rules(len(reactions)))
         self._add_columns(extras, {"E": metabolites, "D": couplings}, ("evarlb", "evarub", "evarc"), [])
-        return self._network.problem(name, self._maximizes())
+        return self._network.problem(source, name, self._maximizes())
 
     def _field(self, key: str) -> Array:
         self.place = f"field {key}"
@@ -156,12 +156,11 @@ def _numbered(prefix: str, count: int) -> list[str]:
 
 
 def _spelled_out(rule: str, genes: list[str]) -> str:
-    """From the Toolbox's "x(1) & (x(2) | x(3))" to genes joined by "and" and "or"."""
+    """Names the genes in the Toolbox's "x(1) & (x(2) | x(3))"."""
 
     def gene(match: re.Match[str]) -> str:
         if not 0 < int(match[1]) <= len(genes):
             raise ValueError(f"a rule names gene {match[1]}, and there are {len(genes)} genes")
         return genes[int(match[1]) - 1]
 
-    worded = re.sub(r"&+|\|+", lambda sign: " and " if sign[0][0] == "&" else " or ", rule)
-    return re.sub(r"x\(([0-9]{1,9})\)", gene, " ".join(worded.split()))
+    return re.sub(r"x\(([0-9]{1,9})\)", gene, rule)

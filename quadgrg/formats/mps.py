@@ -67,7 +67,9 @@ def _parse(text: str, split: Splitter, relax_integers: bool) -> MpsModel:
                 _SECTIONS[section](model, [line.strip()])
             elif section in _SECTIONS:
                 _SECTIONS[section](model, split(line))
-            elif section != "ENDATA":
+            elif section == "ENDATA":
+                raise ValueError("data follows ENDATA")
+            else:
                 raise ValueError(f"expected a section such as NAME or ROWS, not {line.strip()[:40]!r}")
         if section != "ENDATA":
             raise ValueError("the file ends without ENDATA, so it may be cut short")

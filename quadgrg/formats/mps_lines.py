@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterator
 from typing import TypeAlias, TypeVar
 
@@ -9,6 +10,7 @@ from quadgrg.formats.source import Source
 
 Splitter: TypeAlias = Callable[[str], list[str]]
 _Parsed = TypeVar("_Parsed")
+_LINE = re.compile(r"(\s*+)(.*+)")
 
 
 class LineError(Exception):
@@ -21,10 +23,11 @@ class LineError(Exception):
 
 def content_lines(text: str) -> Iterator[tuple[int, str]]:
     """Each line that is neither blank nor a comment, with its number."""
-    for number, line in enumerate(text.split("\n"), 1):
-        line = line.rstrip()
-        if line and line.lstrip()[0] != "*":
-            yield number, line
+    number = 1
+    for match in _LINE.finditer(text):
+        number += text.count("\n", *match.span(1))
+        if match[2] and match[2][0] != "*":
+            yield number, text[text.rfind("\n", 0, match.start(2)) + 1 : match.end()].rstrip()
 
 
 def free_fields(line: str) -> list[str]:
@@ -42,6 +45,8 @@ def fixed_fields(line: str) -> list[str]:
     if (line[:1] + line[3:4] + line[12:14] + line[22:24] + line[38:39] + line[47:49]).strip() or "\t" in line:
         raise ValueError("the line does not keep to the columns of fixed MPS")
     kind, first = line[1:3].strip(), line[4:12].strip()
+    if first.startswith("$"):
+        raise ValueError("in fixed MPS a $ begins a comment, not a name")
     rest = [field for part in (line[14:22], line[24:38], line[39:47], line[49:]) if (field := part.strip())]
     return [kind, first, *rest] if kind else [first, *rest]
 

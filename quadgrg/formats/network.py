@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 from math import inf
 
+import numpy as np
+
 from quadgrg.arithmetic.exact import ZERO
 from quadgrg.formats.literals import check_bounds
+from quadgrg.formats.source import Source
 from quadgrg.linalg.coded import CodedMatrix
 from quadgrg.model.problem import Coefficient, Problem, is_formula
 
@@ -44,8 +48,8 @@ class Network:
         """``stoichiometry`` names each metabolite at most once."""
         column = _declare(self.reactions, name, bounds)
         self._bounds.append(bounds)
-        if rule.strip():
-            self.gene_rules[name] = rule.strip()
+        if rule := _tidied(rule):
+            self.gene_rules[name] = rule
         for metabolite, value in stoichiometry:
             if metabolite not in self.metabolites:
                 raise ValueError(f"metabolite {metabolite[:60]!r} is not declared")
@@ -65,13 +69,16 @@ class Network:
             raise ValueError(f"reaction {reaction!r} has a second objective coefficient")
         self.objective[reaction] = value
 
-    def problem(self, name: str, maximize: bool = True) -> Problem:
+    def problem(self, source: Source, name: str, maximize: bool = True) -> Problem:
         if not self.reactions:
             raise ValueError("the model has no reactions")
         shape = (len(self.metabolites), len(self.reactions))
-        return Problem(
-            name=name,
-            matrix=CodedMatrix.from_entries(shape, self._rows, self._columns, self._values),
+        # The order of a reaction's metabolites means nothing, so it must not steer a solve.
+        order = np.argsort(self._rows, kind="stable").tolist()
+        entries = ([part[k] for k in order] for part in (self._rows, self._columns, self._values))
+        problem = Problem(
+            name=name or source.stem,
+            matrix=CodedMatrix.from_entries(shape, *entries),
             cost=[self.objective.get(reaction, ZERO) for reaction in self.reactions],
             lower=[pair[0] for pair in self._bounds],
             upper=[pair[1] for pair in self._bounds],
@@ -82,6 +89,15 @@ class Network:
             maximize=maximize,
             gene_rules=self.gene_rules,
         )
+        if not problem.depends_on_growth and not any(problem.cost):
+            source.warn("", "the model has no objective, so any feasible flux is optimal")
+        return problem
+
+
+def _tidied(rule: str) -> str:
+    """A gene rule with single spaces, and with "and" and "or" however the file spells them."""
+    rule = re.sub(r"&+|(?<![^\s)])AND(?![^\s(])", " and ", rule.replace("\0", ""))
+    return " ".join(re.sub(r"\|+|(?<![^\s)])OR(?![^\s(])", " or ", rule).split())
 
 
 def _declare(positions: dict[str, int], name: str, bounds: Bounds) -> int:

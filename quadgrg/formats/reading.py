@@ -14,6 +14,14 @@ from quadgrg.formats.sbml import read_sbml
 from quadgrg.formats.source import Source
 from quadgrg.model.problem import Problem
 
+# How files begin that are often taken for a model.
+_NEAR_MISSES = {
+    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
+        "this is a Python pickle, which is never loaded since it can run code; save the model as JSON"
+    ),
+    (b"version https://git-lfs",): "this is a Git LFS pointer, not the file itself; run 'git lfs pull'",
+}
+
 
 def read(
     path: str | os.PathLike[str], *, relax_integers: bool = False, encoding: str | None = None
@@ -24,6 +32,9 @@ def read(
     ``encoding`` is for text in a legacy code page. A file that cannot be read raises FormatError.
     """
     source = Source.open(path, encoding)
+    for opening, cause in _NEAR_MISSES.items():
+        if source.data.startswith(opening):
+            raise source.error("", cause)
     if is_matlab(source.data):
         return read_cobra_mat(source)
     if is_binary_nl(source.data) or is_text_nl(source.text):
@@ -34,6 +45,6 @@ def read(
         return read_sbml(source)
     if is_mps(source.text):
         return read_mps(source, relax_integers)
-    raise source.error(
-        "", "this is none of MPS, QPS, AMPL .nl, SBML, COBRA JSON, coralME JSON and COBRA .mat"
-    )
+    beginning = source.text.lstrip()[:30].partition("\n")[0]
+    formats = "MPS, QPS, AMPL .nl, SBML, COBRA JSON, coralME JSON or COBRA .mat"
+    raise source.error("", f"it begins with {beginning!r}, and is not in a format that is read: {formats}")

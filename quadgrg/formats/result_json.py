@@ -208,9 +208,9 @@ def _number(field: str, text: Any, shown: int | None) -> Any:
 
 
 def _count(owner: dict[str, Any], key: str) -> int:
-    if not re.fullmatch(r"[0-9]{1,18}", text := member(owner, key, str)):
+    if not re.fullmatch(r"[0-9]{1,18}(?:\.0)?", text := member(owner, key, str)):
         raise ValueError(f"{key!r} must be a whole number, not {text[:40]!r}")
-    return int(text)
+    return int(text.removesuffix(".0"))
 
 
 def _seconds(owner: dict[str, Any]) -> float:

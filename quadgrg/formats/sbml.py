@@ -30,7 +30,7 @@ def read_sbml(source: Source) -> Problem:
     reader = _Reader(model, level_three=root.get("level", "3") == "3")
     try:
         maximize = reader.read()
-        problem = reader.network.problem(model.get("id", "") or source.stem, maximize)
+        problem = reader.network.problem(source, model.get("id", ""), maximize)
     except ValueError as error:
         at = reader.at
         named = f", {at.tag} {at.get('id')[:80]!r}" if "id" in at.attributes else ""
@@ -201,8 +201,7 @@ def _gene_rule(reaction: Element) -> str:
         return " and ".join(_operands(association, nested=False))
     for notes in reaction.find("notes"):
         if match := _RULE_IN_NOTES.search(notes.text):
-            words = re.sub(r"\b(?:AND|OR)\b", lambda word: word[0].lower(), " ".join(match[1].split()))
-            return re.sub(r"[^\s()]+", lambda gene: _shown(gene[0], "G_"), words)
+            return re.sub(r"[^\s()]+", lambda gene: _shown(gene[0], "G_"), match[1])
     return ""
 
 

@@ -35,6 +35,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _XML_DECLARATION = re.compile(rb"\s*<\?xml[^>]{0,100}?encoding\s*=\s*[\"']([\w.-]{1,40})[\"']")
+_ESCAPED_AS_WINDOWS = {0xDC00 + k: bytes([k]).decode("cp1252", "backslashreplace") for k in range(128, 256)}
 _UNPACKING_ERRORS = (
     OSError,
     EOFError,
@@ -62,8 +63,11 @@ class Source:
         try:
             with open(os.path.expanduser(name), "rb") as file:
                 data = _read_limited(file, name)
-        except OSError as error:
-            raise FormatError(name, "", f"cannot be read: {error.strerror or error}") from None
+        except InputError:
+            raise
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise FormatError(name, "", f"cannot be read: {cause}") from None
         return cls(name, _decompressed(data, name), encoding)
 
     @property
@@ -97,8 +101,11 @@ class Source:
         if encoding:
             raise self.error(f"line {line}", f"the text is not valid {encoding}; name its real encoding")
         if b"\0" not in self.data:
-            self.warn(f"line {line}", "not UTF-8, so names are read as Windows-1252; name any other encoding")
-        return self.data.decode("cp1252", "backslashreplace")
+            self.warn(
+                f"line {line}", "not UTF-8, so read as Windows-1252; for another code page give the encoding"
+            )
+        # What is valid UTF-8 stays so: the file may have been edited in two programs.
+        return self.data.decode("utf-8", "surrogateescape").translate(_ESCAPED_AS_WINDOWS)
 
     def error(self, place: str, cause: str) -> FormatError:
         return FormatError(self.path, place, cause)

@@ -10,6 +10,7 @@ from quadgrg.formats.result_json import result_json
 from quadgrg.formats.saving import load_start, save
 from quadgrg.frontends import cli_shared
 from quadgrg.frontends.cli_shared import Exit
+from quadgrg.frontends.solve import solve_with
 from quadgrg.model.errors import InputError, QuadgrgError
 from quadgrg.model.options import Options
 from quadgrg.model.problem import Problem
@@ -58,8 +59,6 @@ def add_command(commands: Any) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    from quadgrg.frontends.solve import solve_with
-
     options = Options(
         digits=arguments.digits,
         precision=arguments.precision,

@@ -8,6 +8,7 @@ from typing import Any
 
 from quadgrg.frontends.arrays import exact_vector
 from quadgrg.frontends.linprog_problem import ImpossibleBounds, linear_problem
+from quadgrg.frontends.solve import solve_with
 from quadgrg.model.errors import InputError, QuadgrgWarning
 from quadgrg.model.options import Options
 from quadgrg.model.result import Progress, Result, Status
@@ -44,8 +45,6 @@ def linprog(
     Of SciPy's ``options``, ``maxiter``, ``time_limit`` and ``disp`` apply. The result's ``multipliers`` are
     SciPy's marginals: those of the inequalities and then those of the equalities.
     """
-    from quadgrg.frontends.solve import solve_with
-
     if integrality is not None and any(exact_vector("integrality", integrality, False)):
         raise InputError("quadgrg solves continuous problems; leave out integrality to solve the relaxation")
     if not isinstance(options, Mapping | None):
