@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ def as_array(argument: Any) -> np.ndarray:
         return np.asarray(argument.astype(object).to_numpy())
     if hasattr(argument, "tolist") and not isinstance(argument, np.generic):  # Matrices of mpmath and SymPy
         return np.array(argument.tolist(), dtype=object)
-    if isinstance(argument, list | tuple):
+    if isinstance(argument, list | tuple | Iterator):
         # Iterating keeps a float32 a float32, and so keeps its shortest decimal.
         argument = [list(row) if isinstance(row, np.ndarray) and row.ndim == 1 else row for row in argument]
     return np.array(argument, dtype=object)

@@ -50,10 +50,14 @@ def _facts(result: Result) -> Iterator[tuple[str, str]]:
         yield "", printable(result.message)
     if result.objective is not None:
         yield "Growth rate" if result.growth_bracket else "Objective", in_full(result.objective)
-        yield "Correct digits", f"{result.digits} of the objective, {result.x_digits} of x"
+        measured = f"{result.digits} of the objective, {result.x_digits} of x"
+        yield (
+            "Correct digits",
+            "all" if result.success and isinstance(result.objective, Fraction) else measured,
+        )
     if result.growth_bracket:
         for label, rate in zip(("Feasible at", "Infeasible at"), result.growth_bracket, strict=True):
-            if rate is not None:
+            if rate is not None and rate != result.objective:
                 yield label, in_full(rate)
     if result.residuals:
         residuals = result.residuals._asdict().items()
