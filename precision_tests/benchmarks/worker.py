@@ -1,0 +1,88 @@
+"""Runs one solver on each job from standard input, in a process of its own, and answers in JSON.
+
+A job's process is forked after the imports, so its time includes loading quadgrg's compiled code.
+"""
+
+import importlib
+import json
+import multiprocessing
+import os
+import resource
+import signal
+import sys
+import tempfile
+import time
+import warnings
+
+import quadgrg
+from precision_tests.benchmarks.community import community
+from precision_tests.benchmarks.peers import PEERS, PRELOADED, handles
+
+# Time for reading, and for checking the result, on top of the solver's limit.
+GRACE_SECONDS = 30
+
+
+def ours(problem, job):
+    solve, began = quadgrg.solve, time.perf_counter()
+    result = solve(problem, digits=job["digits"], time_limit=job["time_limit"])
+    seconds = time.perf_counter() - began
+    answer = {"status": str(result.status), "digits": result.digits, "seconds": seconds, "megabytes": _peak()}
+    if result.status == "infeasible":
+        answer["ray_holds"] = bool(quadgrg.verify(problem, result))
+    return {**answer, "objective": None if result.objective is None else str(result.objective)}
+
+
+def _peak():
+    return (
+        max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+        / 1024
+    )
+
+
+def run(solver, job, pipe):
+    os.setsid()
+    began = time.perf_counter()
+    problem = quadgrg.read(job["path"])
+    reading = time.perf_counter() - began
+    if job["copies"]:
+        problem = community(problem, job["copies"])
+    if job["growth"] not in ("", "max"):
+        problem = problem.at_growth(job["growth"])
+    if solver == "quadgrg":
+        pipe.send({**ours(problem, job), "reading": reading})
+    elif handles(solver, problem, job["path"]):
+        pipe.send({**PEERS[solver](problem, job["path"], job["digits"]), "megabytes": _peak()})
+    else:
+        pipe.send(None)
+
+
+def answer(solver, job):
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+    process = multiprocessing.get_context("fork").Process(target=run, args=(solver, job, sender))
+    process.start()
+    sender.close()
+    try:
+        if receiver.poll(job["time_limit"] + (GRACE_SECONDS if solver == "quadgrg" else 2)):
+            return receiver.recv()
+        os.killpg(process.pid, signal.SIGKILL)
+        return {"status": "limit", "seconds": job["time_limit"]}
+    except EOFError:
+        return {"status": "crashed", "seconds": job["time_limit"]}
+    finally:
+        process.join()
+
+
+def main(solver):
+    warnings.simplefilter("ignore")
+    replies = os.fdopen(os.dup(1), "w", buffering=1)
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # Fortran prints there.
+    if solver in PRELOADED:
+        importlib.import_module(PRELOADED[solver])
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)  # And leaves files here.
+        for line in sys.stdin:
+            print(json.dumps(answer(solver, json.loads(line))), file=replies)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
