@@ -50,15 +50,16 @@ class Network:
         self._bounds.append(bounds)
         if rule := _tidied(rule):
             self.gene_rules[name] = rule
-        for metabolite, value in stoichiometry:
-            if metabolite not in self.metabolites:
-                raise ValueError(f"metabolite {metabolite[:60]!r} is not declared")
-            if isinstance(value, float):
-                raise ValueError(f"the coefficient of {metabolite!r} must be finite, not {value}")
-            if is_formula(value) or value:
-                self._rows.append(self.metabolites[metabolite])
-                self._columns.append(column)
-                self._values.append(value)
+        coefficients = dict(stoichiometry)
+        try:
+            self._rows += map(self.metabolites.__getitem__, coefficients)
+        except KeyError as error:
+            raise ValueError(f"metabolite {error.args[0][:60]!r} is not declared") from None
+        if float in map(type, coefficients.values()):
+            infinite = next(key for key, value in coefficients.items() if isinstance(value, float))
+            raise ValueError(f"the coefficient of {infinite!r} must be finite")
+        self._columns += [column] * len(coefficients)
+        self._values += coefficients.values()
 
     def set_objective(self, reaction: str, value: Coefficient) -> None:
         if reaction not in self.reactions:
@@ -72,13 +73,9 @@ class Network:
     def problem(self, source: Source, name: str, maximize: bool = True) -> Problem:
         if not self.reactions:
             raise ValueError("the model has no reactions")
-        shape = (len(self.metabolites), len(self.reactions))
-        # The order of a reaction's metabolites means nothing, so it must not steer a solve.
-        order = np.argsort(self._rows, kind="stable").tolist()
-        entries = ([part[k] for k in order] for part in (self._rows, self._columns, self._values))
         problem = Problem(
             name=name or source.stem,
-            matrix=CodedMatrix.from_entries(shape, *entries),
+            matrix=self._matrix(),
             cost=[self.objective.get(reaction, ZERO) for reaction in self.reactions],
             lower=[pair[0] for pair in self._bounds],
             upper=[pair[1] for pair in self._bounds],
@@ -92,6 +89,15 @@ class Network:
         if not problem.depends_on_growth and not any(problem.cost):
             source.warn("", "the model has no objective, so any feasible flux is optimal")
         return problem
+
+    def _matrix(self) -> CodedMatrix:
+        rows, columns = np.array([self._rows, self._columns], dtype=np.int64)
+        values = np.fromiter(self._values, object, len(rows))
+        stored = np.flatnonzero(values)
+        # The order of a reaction's metabolites means nothing, so it must not steer a solve.
+        stored = stored[np.argsort(rows[stored], kind="stable")]
+        shape = (len(self.metabolites), len(self.reactions))
+        return CodedMatrix.from_entries(shape, rows[stored], columns[stored], values[stored])
 
 
 def _tidied(rule: str) -> str:

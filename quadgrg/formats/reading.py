@@ -39,12 +39,12 @@ def read(
         return read_cobra_mat(source)
     if is_binary_nl(source.data) or is_text_nl(source.text):
         return read_nl(source, relax_integers)
-    if source.first_character in "{[":
+    if source.beginning[0] in "{[":
         return read_cobra_json(source)
-    if source.first_character == "<":
+    if source.beginning[0] == "<":
         return read_sbml(source)
-    if is_mps(source.text):
+    if is_mps(source.beginning):
         return read_mps(source, relax_integers)
-    beginning = source.text.lstrip()[:30].partition("\n")[0]
+    beginning = source.beginning[:30].partition("\n")[0]
     formats = "MPS, QPS, AMPL .nl, SBML, COBRA JSON, coralME JSON or COBRA .mat"
     raise source.error("", f"it begins with {beginning!r}, and is not in a format that is read: {formats}")

@@ -48,7 +48,7 @@ def _basis_text(result: Result, problem: Problem | None) -> str:
 def load(path: str | os.PathLike[str]) -> Result:
     """The result that ``save`` or the command line wrote as JSON, in this release or an earlier one."""
     source = Source.open(path)
-    if source.first_character != "{":
+    if source.beginning[0] != "{":
         raise source.error("", "this is not a result that quadgrg saved as JSON")
     return read_result_json(source)
 
@@ -56,4 +56,4 @@ def load(path: str | os.PathLike[str]) -> Result:
 def load_start(path: str | os.PathLike[str], problem: Problem) -> Result | Basis:
     """A saved result, or the basis of an MPS basis file, whichever the file holds."""
     source = Source.open(path)
-    return read_result_json(source) if source.first_character == "{" else read_basis(source, problem)
+    return read_result_json(source) if source.beginning[0] == "{" else read_basis(source, problem)

@@ -83,11 +83,11 @@ class Source:
             raise self.error("", "this is binary data, not text in a format that quadgrg reads")
         return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
-    @property
-    def first_character(self) -> str:
-        """The first that is not white space. An empty file is an error."""
+    @cached_property
+    def beginning(self) -> str:
+        """Enough text to tell the format, without leading white space. An empty file is an error."""
         if first := re.search(r"\S", self.text):
-            return first[0]
+            return self.text[first.start() : first.start() + _CHUNK_BYTES]
         raise self.error("", "the file is empty")
 
     def _decoded(self) -> str:
