@@ -8,6 +8,7 @@ from quadgrg.model.errors import FormatError, InputError, QuadgrgError, QuadgrgW
 from quadgrg.model.problem import Problem
 from quadgrg.model.result import Result, Status
 from quadgrg.model.version import __version__ as __version__
+from quadgrg.verification.verify import verify
 
 __all__ = [
     "FormatError",
@@ -22,4 +23,5 @@ __all__ = [
     "read",
     "save",
     "solve",
+    "verify",
 ]

@@ -1,0 +1,119 @@
+"""Reads a result's numbers as rationals, and the errors that the digits it claims allow in them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+from gmpy2 import mpq
+
+from quadgrg.arithmetic.exact import ONE, ZERO, Exact, binary_value, is_finite, to_exact
+from quadgrg.model.errors import InputError
+from quadgrg.model.numbers import Real
+from quadgrg.model.options import DEFAULT_DIGITS, EXTRA_DIGITS_SHOWN, Options, Precision
+from quadgrg.model.problem import Problem
+from quadgrg.model.result import Result, Status
+from quadgrg.model.summary import rounded
+from quadgrg.verification.findings import Rejected
+
+# Digits shown at a fixed precision -> the least that it must reach to call a result optimal.
+_FIXED_PRECISIONS = {
+    options.digits_shown: options.digits_required
+    for options in (Options(precision=Precision.DOUBLE), Options(precision=Precision.QUAD))
+}
+# No digits of the multipliers are claimed, and a fixed precision may have lost this many more than of x.
+_LOST_IN_MULTIPLIERS = 6
+
+
+class Claims:
+    """``primal``, ``dual`` and ``ray`` are the relative errors allowed in x, in y and z, and in a ray."""
+
+    def __init__(self, problem: Problem, result: Result) -> None:
+        self.problem, self.result = problem, result
+        numbers = [
+            number
+            for part in ([result.objective], result.x, result.farkas_ray, result.unbounded_ray)
+            for number in (() if part is None else part)
+            if number is not None
+        ]
+        self.is_exact = all(isinstance(number, Fraction | int) for number in numbers)
+        default = max(result.digits, DEFAULT_DIGITS) + EXTRA_DIGITS_SHOWN
+        self.shown = max((number.shown for number in numbers if isinstance(number, Real)), default=default)
+        self.is_rough = not self.is_exact and (
+            self.shown in _FIXED_PRECISIONS or result.status is Status.INACCURATE
+        )
+        """Whether the numbers may hold their arithmetic's own noise, even where the truth is zero."""
+        self.primal_digits, self.dual_digits = self._digits_to_check()
+        self.primal, self.dual = self.error_of(self.primal_digits), self.error_of(self.dual_digits)
+        self.ray = self.error_of(max(self.shown - EXTRA_DIGITS_SHOWN, 1))
+
+    def _digits_to_check(self) -> tuple[int, int]:
+        """An x with fewer digits than the objective, as when it is not unique, must still be a solution."""
+        digits, x_digits = self.result.digits, self.result.x_digits
+        if self.result.status is Status.UNBOUNDED:
+            digits = x_digits = self.shown - EXTRA_DIGITS_SHOWN
+        if not self.is_rough:
+            return max(digits, x_digits, 1), max(digits, 1)
+        least = max(min(digits, _FIXED_PRECISIONS.get(self.shown, digits // 2)), 1)
+        return max(x_digits, least), max(min(digits, x_digits) - _LOST_IN_MULTIPLIERS, least)
+
+    def error_of(self, digits: int) -> Exact:
+        return ZERO if self.is_exact else mpq(1, 10**digits)
+
+    def uncertainties(self, values: Sequence[Exact], relative: Exact) -> list[Exact]:
+        """A zero is exact in a linear problem; in a nonlinear one it is a limit, and has absolute digits."""
+        if self.is_rough:
+            return [relative * max(abs(value), ONE) for value in values]
+        at_zero = ONE if self.problem.nonlinear else ZERO
+        return [relative * (abs(value) or at_zero) for value in values]
+
+    def number(self, field: str, value: Any) -> Exact:
+        if value is None:
+            raise Rejected(f"the result has no {field}")
+        if not is_finite(value):
+            raise Rejected(f"the result's {field} is not finite")
+        return binary_value(value)
+
+    def rate(self, value: Any) -> Exact:
+        """The ends of a growth bracket are the decimals that they print as."""
+        exact = self.number("growth rate", value)
+        return to_exact(str(value)) if isinstance(value, Real) else exact
+
+    def by_variable(self, field: str) -> list[Exact]:
+        return self._vector(field, self.problem.variable_names, "variables")
+
+    def by_row(self, field: str) -> list[Exact]:
+        return self._vector(field, self.problem.row_names, "rows")
+
+    def _vector(self, field: str, names: Sequence[str], kind: str) -> list[Exact]:
+        values = getattr(self.result, field)
+        if values is None:
+            raise Rejected(f"the result has no {field}")
+        if len(values) != len(names):
+            raise InputError(
+                f"the result is not from this problem: its {field} has {len(values)} entries,"
+                f" and the problem has {len(names)} {kind}"
+            )
+        own = list(getattr(values, "names", ()))
+        if own != list(names) and set(own) == set(names):
+            values = [values[name] for name in names]
+        return [self.number(field, value) if value else ZERO for value in values]
+
+    def compare(self, objective: Exact | None, x: Sequence[Exact], radius: Exact = ZERO) -> None:
+        """Rejects digits that differ from the true values, each of which is within ``radius`` of these."""
+        result = self.result
+        if objective is not None:
+            given = self.number("objective", result.objective)
+            self._compare("the objective", given, objective, radius, result.digits)
+        if result.x_digits:
+            for name, given, true in zip(self.problem.variable_names, self.by_variable("x"), x, strict=True):
+                self._compare(f"variable {name!r}", given, true, radius, result.x_digits)
+
+    def _compare(self, label: str, given: Exact, true: Exact, radius: Exact, digits: int) -> None:
+        scale = abs(true) if abs(true) > radius and (given or self.is_exact) else ONE
+        if digits and abs(given - true) > self.error_of(digits) * scale + radius:
+            raise Rejected(
+                f"{label} does not have the {digits} digits claimed: it is {rounded(given - true, 2)} from"
+                f" the true value, {rounded(true, self.shown)}"
+            )

@@ -1,0 +1,145 @@
+"""A problem's numbers in plain lists, and its functions and their derivatives at a point.
+
+The rows come after the variables wherever both are listed: row i has the place n + i.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from gmpy2 import mpq
+
+from quadgrg.arithmetic.exact import ZERO, Exact, bits_for, is_finite
+from quadgrg.arithmetic.interpreted import MultiplePrecision
+from quadgrg.expressions.formulas import Formulas, UndefinedValue
+from quadgrg.model.nonlinear import OBJECTIVE, Part
+from quadgrg.model.problem import Problem, is_formula
+from quadgrg.verification.findings import Rejected
+
+Entries = list[tuple[int, int, Any]]
+"""A matrix as (row, column, value). Entries in one place add up."""
+
+# Functions are evaluated with twice the digits that are judged and this many more, for cancellation.
+_GUARD_DIGITS = 30
+
+
+class Data:
+    """``convert`` turns a list of the problem's coefficients into numbers."""
+
+    def __init__(self, problem: Problem, convert: Callable[[list[Any]], list[Any]] = list) -> None:
+        self.problem = problem
+        self.height, self.width = problem.shape
+        self.sign = -1 if problem.maximize else 1
+        self.matrix: Entries = list(problem.matrix.with_table(convert([*problem.matrix.table])).entries())
+        self.hessian: Entries = list(problem.hessian.entries()) if problem.hessian else []
+        self.cost = convert([*problem.cost])
+        self.lower = convert([*problem.lower, *problem.row_lower])
+        self.upper = convert([*problem.upper, *problem.row_upper])
+
+    @classmethod
+    def at_rate(cls, problem: Problem, rate: Exact | None, digits: int) -> Data:
+        """In rationals. A formula in the growth rate is rounded far beyond these digits."""
+
+        def convert(coefficients: list[Any]) -> list[Exact]:
+            formulas = [value for value in coefficients if is_formula(value)]
+            try:
+                values = iter(Formulas(formulas).values(rate, _precise(digits)) if formulas else ())
+            except UndefinedValue as error:
+                raise Rejected(f"the model cannot be evaluated at this growth rate: {error}") from None
+            return [mpq(next(values)) if is_formula(value) else value for value in coefficients]
+
+        return cls(problem, convert)
+
+    def label(self, place: int) -> str:
+        if place < self.width:
+            return f"variable {self.problem.variable_names[place]!r}"
+        return f"row {self.problem.row_names[place - self.width]!r}"
+
+    def with_activities(self, x: Sequence[Any]) -> list[Any]:
+        """x and then A x."""
+        return [*x, *times(self.matrix, x, self.height)]
+
+
+def times(entries: Entries, vector: Sequence[Any], size: int, zero: Any = ZERO) -> list[Any]:
+    sums, used = [zero] * size, [not value == 0 for value in vector]  # noqa: SIM201 - intervals differ.
+    for row, column, value in entries:
+        if used[column]:
+            sums[row] += value * vector[column]
+    return sums
+
+
+def transposed(entries: Entries) -> Entries:
+    return [(column, row, value) for row, column, value in entries]
+
+
+def magnitudes(entries: Entries) -> Entries:
+    return [(row, column, abs(value)) for row, column, value in entries]
+
+
+def dot(left: Iterable[Any], right: Iterable[Any]) -> Any:
+    return sum((a * b for a, b in zip(left, right, strict=True) if a and b), ZERO)
+
+
+class Local(NamedTuple):
+    """The problem's functions at a point, in its own sense, as rationals."""
+
+    objective: Exact
+    values: list[Exact]
+    """x and then the rows' activities."""
+    gradient: list[Exact]
+    jacobian: Entries
+    hessian: Entries
+    """Of the Lagrangian  f - y'c,  with both triangles."""
+
+    def reduced_costs(self, y: Sequence[Exact]) -> list[Exact]:
+        weighted = times(transposed(self.jacobian), y, len(self.gradient))
+        return [slope - weight for slope, weight in zip(self.gradient, weighted, strict=True)]
+
+
+def evaluate(data: Data, x: Sequence[Exact], y: Sequence[Exact], digits: int) -> Local:
+    """Exact, but for nonlinear functions, which are rounded far beyond these digits."""
+    curved = times(data.hessian, x, data.width)
+    local = Local(
+        data.problem.offset + dot(data.cost, x) + dot(curved, x) / 2,
+        data.with_activities(x),
+        [cost + curve for cost, curve in zip(data.cost, curved, strict=True)],
+        list(data.matrix),
+        list(data.hessian),
+    )
+    for part in data.problem.nonlinear.parts if data.problem.nonlinear else ():
+        local = _with_part(local, part, data, y, _precise(digits))
+    return local
+
+
+def _with_part(local: Local, part: Part, data: Data, y: Sequence[Exact], precise: MultiplePrecision) -> Local:
+    rows, functions, objective = part.rows.tolist(), part.functions, local.objective
+    with precise.active(), np.errstate(all="ignore"):
+        at_x = functions.at(precise.array(local.values[: data.width]), precise)
+        slopes = at_x.jacobian
+        curvatures = at_x.hessian(precise.array(1 if row == OBJECTIVE else -y[row] for row in rows))
+    if not all(map(is_finite, [*at_x.values, *slopes])):
+        raise Rejected("a function or one of its first derivatives is undefined at x")
+    for row, value in zip(rows, at_x.values, strict=True):
+        if row == OBJECTIVE:
+            objective += mpq(value)
+        else:
+            local.values[data.width + row] += mpq(value)
+    for output, column, slope in _entries(functions.jacobian_pattern, slopes):
+        if rows[output] == OBJECTIVE:
+            local.gradient[column] += slope
+        else:
+            local.jacobian.append((rows[output], column, slope))
+    triangle = _entries(functions.hessian_pattern, curvatures)
+    local.hessian.extend(triangle + transposed([entry for entry in triangle if entry[0] != entry[1]]))
+    return local._replace(objective=objective)
+
+
+def _entries(pattern: Sequence[np.ndarray], values: np.ndarray) -> Entries:
+    entries = zip(pattern[0].tolist(), pattern[1].tolist(), values, strict=True)
+    return [(row, column, mpq(value)) for row, column, value in entries if value and is_finite(value)]
+
+
+def _precise(digits: int) -> MultiplePrecision:
+    return MultiplePrecision(bits_for(2 * digits + _GUARD_DIGITS))

@@ -1,0 +1,72 @@
+"""Verifies a result against its problem: always by a check and, on request, by a proof."""
+
+from __future__ import annotations
+
+from quadgrg.model.errors import InputError
+from quadgrg.model.problem import Problem
+from quadgrg.model.result import Result, Status
+from quadgrg.verification.claims import Claims
+from quadgrg.verification.data import Data
+from quadgrg.verification.findings import Rejected, Verification
+from quadgrg.verification.growth import check_growth
+from quadgrg.verification.optimality import check_optimum
+from quadgrg.verification.rays import check_farkas_ray, check_unbounded, crossed_bounds
+
+_SOLVED = (Status.OPTIMAL, Status.INACCURATE)
+
+
+def verify(problem: Problem, result: Result) -> Verification:
+    """Judges a result by the digits that it claims, with none of the solver's methods. True if it holds."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"verify takes a Problem and then a Result, not {type(problem).__name__}")
+    if not isinstance(result, Result):
+        raise InputError(
+            f"verify takes a quadgrg Result, not {type(result).__name__}; assess judges other answers"
+        )
+    try:
+        return Verification(True, False, _check(Claims(problem, result)))
+    except Rejected as rejection:
+        return Verification(False, False, str(rejection))
+
+
+def _check(claims: Claims) -> str:
+    problem, result = claims.problem, claims.result
+    if result.status not in (*_SOLVED, Status.INFEASIBLE, Status.UNBOUNDED):
+        raise Rejected(f"a result with the status {result.status} claims nothing that can be verified")
+    digits = "exactly" if claims.is_exact else f"to {min(claims.primal_digits, claims.dual_digits)} digits"
+    if _maximises_growth(problem) and result.status in _SOLVED:
+        _require_bracket(result)
+        check_growth(claims)
+        return f"the fluxes hold {digits} at one end of the growth bracket, and the Farkas ray at the other"
+    data = Data.at_rate(problem, _rate(claims), claims.shown)
+    if result.status in _SOLVED:
+        check_optimum(data, claims)
+        return f"the optimality (KKT) conditions hold {digits}"
+    if result.status is Status.UNBOUNDED:
+        check_unbounded(data, claims)
+        return "x is feasible, and the objective improves without end along the ray"
+    if crossed := crossed_bounds(data):
+        return crossed
+    check_farkas_ray(data, claims.by_row("farkas_ray"), claims.ray)
+    return "the Farkas ray shows that the rows and bounds conflict"
+
+
+def _maximises_growth(problem: Problem) -> bool:
+    return problem.growth_rate is None and problem.depends_on_growth
+
+
+def _require_bracket(result: Result) -> None:
+    if result.growth_bracket is None:
+        raise InputError(
+            "this result is for one fixed growth rate; give that rate with at_growth or --growth"
+        )
+
+
+def _rate(claims: Claims) -> object:
+    """The growth rate at which a result that is not a greatest rate makes its claim."""
+    if not _maximises_growth(claims.problem):
+        return claims.problem.growth_rate
+    if claims.result.status is Status.UNBOUNDED and claims.result.x is None:
+        raise Rejected("growth without limit comes with no evidence that can be verified")
+    _require_bracket(claims.result)
+    return claims.rate((claims.result.growth_bracket or (None, None))[1])
