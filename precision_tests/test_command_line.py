@@ -158,3 +158,17 @@ def test_progress_is_a_live_line_on_a_terminal_and_sparse_elsewhere(monkeypatch,
     text = stream.getvalue()
     assert "precise: iteration 900, objective 1.5, infeasibility 1.0e-40" in text
     assert (text.count("\n"), "\r" in text) == ((0, True) if terminal else (3, False))
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_progress_shows_on_a_terminal_that_gives_no_size(monkeypatch):
+    screen, terminal = os.openpty()
+    with open(terminal, "w") as stream, open(screen, "rb", buffering=0) as shown:
+        monkeypatch.setattr(sys, "stderr", stream)
+        with progress_display(True) as display:
+            display(Progress("double", 7, 0.0, 1.5, 0))
+        print("end", file=stream, flush=True)
+        text = b""
+        while b"end" not in text:
+            text += shown.read(4096)
+    assert b"double: iteration 7" in text

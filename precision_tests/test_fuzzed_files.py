@@ -7,12 +7,14 @@ import gzip
 import os
 import random
 import re
+from fractions import Fraction
 
 import pytest
 from gmpy2 import mpq
 
 import quadgrg
 from precision_tests.sample_files import SAMPLES, edited, matlab_model
+from quadgrg.expressions.parser import parse_formula
 from quadgrg.formats.saving import load_start
 from quadgrg.model.errors import FormatError
 from quadgrg.model.problem import is_formula
@@ -41,7 +43,7 @@ WORDS = [
 MODELS = {
     **{
         name: (SAMPLES / name).read_bytes()
-        for name in ("workshop.mps", "cell.json", "cell_me.json", "cell.xml")
+        for name in ("workshop.mps", "cell.json", "cell_me.json", "cell.xml", "disc.nl")
     },
     "qps": edited(
         "workshop.mps", ("ENDATA", "QUADOBJ\n chairs chairs -2\n chairs tables 1\nENDATA")
@@ -106,3 +108,22 @@ def test_damaged_bases(tmp_path):
     data = b"NAME\n XU chairs    wood\n XL offcuts   balance\n UL tables\nENDATA\n"
     for basis in survivors(data, tmp_path / "basis", lambda path: load_start(path, problem)):
         assert "".join(basis).count("B") == 3
+
+
+def test_formulas_mean_what_they_mean_in_python():
+    """Python's own parser, over fractions, judges random strings of our own tokens."""
+    chance, agreed = random.Random(1), 0
+    operands = ["2", "0.3", "1e1", "0", "(2", "3)", "-2", "-(3", "(1 - 0.5)", ""]
+    for _ in range(5 * RUNS):
+        terms = [chance.choice(operands) + chance.choice(["", "", "**2", "**-1"]) for _ in range(4)]
+        text = "".join(f"{term} {chance.choice('+-*/')}  " for term in terms)[:-3]
+        try:
+            code = compile(re.sub(r"[0-9.e]+", r"F('\g<0>')", text).strip(), "formula", "eval")
+            expected = eval(code, {"F": Fraction})
+        except (SyntaxError, ZeroDivisionError):
+            with pytest.raises(ValueError):
+                parse_formula(text, {})
+        else:
+            assert parse_formula(text, {}) == expected, text
+            agreed += 1
+    assert agreed > RUNS // 2

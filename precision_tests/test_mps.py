@@ -49,6 +49,7 @@ def free(text):
         lambda text: text.rstrip(),
         lambda text: text.replace("\n", "  \n\n"),
         lambda text: text.replace("OBJSENSE\n    MAX", "OBJSENSE MAXIMIZE"),
+        lambda text: text.replace("OBJSENSE\n    MAX", "  OBJSENSE  MAX"),
         lambda text: text.replace("1.2E1", "12D+0"),
         lambda text: text.replace("rhs", "   ").replace("range", "     ").replace("bound ", "      "),
         lambda text: free(text).replace(" rhs", "").replace(" range", "").replace(" bound ", " "),

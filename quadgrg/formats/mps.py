@@ -84,7 +84,7 @@ def _header(line: str, section: str) -> str | None:
     word = word.upper()
     if word not in _HEADERS:
         return None
-    if not rest or (word == "NAME" and section in ("", "ENDATA")):
+    if not rest or section in ("", "NAME", "ENDATA"):
         return word
     return word if not line[0].isspace() and (len(rest) == 1 or word in _UNSUPPORTED) else None
 

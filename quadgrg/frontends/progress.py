@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -13,6 +14,8 @@ from quadgrg.model.summary import rounded
 # Often enough to show that a batch job is alive, and seldom enough to keep its log short.
 _SECONDS_BETWEEN_LINES = 5.0
 _SECONDS_BETWEEN_REDRAWS = 0.1
+# A terminal in a container often gives its size as 0 by 0, and tqdm would then draw nothing.
+_COLUMNS, _ROWS = 80, 24
 
 
 @contextmanager
@@ -23,10 +26,16 @@ def progress_display(verbose: bool) -> Iterator[Callable[[Progress], None] | Non
     elif sys.stderr.isatty():
         from tqdm import tqdm
 
-        with tqdm(bar_format="{desc}", leave=False, file=sys.stderr, dynamic_ncols=True) as bar:
+        with tqdm(bar_format="{desc}", leave=False, file=sys.stderr, ncols=_width() - 1, nrows=_ROWS) as bar:
             yield _throttled(bar.set_description_str, _SECONDS_BETWEEN_REDRAWS)
     else:
         yield _throttled(_print_line, _SECONDS_BETWEEN_LINES)
+
+
+def _width() -> int:
+    with suppress(OSError):
+        return os.get_terminal_size(sys.stderr.fileno()).columns or _COLUMNS
+    return _COLUMNS
 
 
 def _throttled(show: Callable[[str], Any], interval: float) -> Callable[[Progress], None]:

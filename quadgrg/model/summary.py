@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 # As many lines as leave the status on the screen.
 _MOST_VALUES_LISTED = 12
 _LARGEST_IN_RAY = 5
+_DIGITS_WHEN_STOPPED = 12
 
 
 def summarize(result: Result, all_values: bool = False) -> str:
@@ -49,7 +50,7 @@ def _facts(result: Result) -> Iterator[tuple[str, str]]:
     if result.message:
         yield "", printable(result.message)
     if result.objective is not None:
-        yield "Growth rate" if result.growth_bracket else "Objective", in_full(result.objective)
+        yield "Growth rate" if result.growth_bracket else "Objective", _objective(result)
         measured = f"{result.digits} of the objective, {result.x_digits} of x"
         yield (
             "Correct digits",
@@ -68,6 +69,13 @@ def _facts(result: Result) -> Iterator[tuple[str, str]]:
         yield "Farkas ray", _largest(result.farkas_ray, "rows")
     if result.unbounded_ray is not None:
         yield "Unbounded ray", _largest(result.unbounded_ray, "variables")
+
+
+def _objective(result: Result) -> str:
+    """A solve that stopped early would otherwise print a long row of digits that mean nothing."""
+    if result.status == "limit" and result.digits < _DIGITS_WHEN_STOPPED:
+        return rounded(result.objective, _DIGITS_WHEN_STOPPED)
+    return in_full(result.objective)
 
 
 def _spread(values: Values) -> str:
