@@ -10,7 +10,7 @@ from quadgrg.driver.linear import solve_linear
 from quadgrg.formats.saving import load_start
 from quadgrg.frontends.progress import progress_display
 from quadgrg.metabolic.growth_result import maximise_growth
-from quadgrg.model.errors import InputError
+from quadgrg.metabolic.live_models import as_problem
 from quadgrg.model.monitor import Monitor
 from quadgrg.model.options import Options
 from quadgrg.model.problem import Problem
@@ -18,7 +18,7 @@ from quadgrg.model.result import Progress, Result
 
 
 def solve(
-    problem: Problem,
+    problem: Problem | Any,
     digits: int | None = None,
     *,
     precision: Any = None,
@@ -31,6 +31,7 @@ def solve(
 ) -> Result:
     """Solves a problem to ``digits`` correct digits, 30 by default. An ME model has its growth maximised.
 
+    ``problem`` may also be a live cobrapy or coralME model.
     ``precision`` is "double", "quad" or "exact", in place of ``digits``. ``start`` is an earlier result of
     this problem or a similar one, or a file that holds one. ``time_limit`` is in seconds. ``callback`` gets
     a Progress now and then, and stops the solve by returning True. ``verbose`` shows progress on stderr.
@@ -46,11 +47,8 @@ def solve(
     return solve_with(problem, options, start, verbose)
 
 
-def solve_with(problem: Problem, options: Options, start: Any = None, verbose: bool = False) -> Result:
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"the problem must be a Problem, as quadgrg.read returns, not {type(problem).__name__}"
-        )
+def solve_with(problem: Problem | Any, options: Options, start: Any = None, verbose: bool = False) -> Result:
+    problem = as_problem(problem)
     if isinstance(start, str | PathLike):
         start = load_start(start, problem)
     with progress_display(verbose) as display:

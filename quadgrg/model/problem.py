@@ -7,10 +7,14 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
-from quadgrg.arithmetic.exact import ZERO, Exact, is_finite, to_exact
+from quadgrg.arithmetic.exact import ZERO, Exact, is_finite
 from quadgrg.linalg.coded import CodedMatrix
+from quadgrg.model import edits
 from quadgrg.model.errors import InputError
+from quadgrg.model.gene_rules import GeneRules
+from quadgrg.model.names import exact_argument, listed, look_up, name_of
 from quadgrg.model.nonlinear import Nonlinear
+from quadgrg.model.numbers import present
 
 Coefficient: TypeAlias = Any
 """An ``Exact`` value or, in an ME model, an ``Expression`` whose variable 0 is the growth rate."""
@@ -42,6 +46,8 @@ class Problem:
     """The rate that ``at_growth`` fixed."""
     gene_rules: Mapping[str, str] = field(default_factory=dict)
     """Reaction identifier -> its rule, such as "b0001 and (b0002 or b0003)"."""
+    inactive_genes: frozenset[str] = frozenset()
+    """The genes that have been knocked out, which a further knock-out must take into account."""
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -57,13 +63,73 @@ class Problem:
         """An ME model as the linear program at one growth rate, with the model's own objective."""
         if not self.depends_on_growth:
             raise InputError("this problem has no growth rate to fix: no coefficient or bound depends on one")
-        try:
-            exact = to_exact(rate)
-        except ValueError as error:
-            raise InputError(f"the growth rate: {error}") from None
+        exact = exact_argument(rate, "the growth rate")
         if not is_finite(exact) or exact < 0:
             raise InputError(f"the growth rate must be finite and not negative, not {rate}")
         return replace(self, growth_rate=exact)
+
+    @cached_property
+    def variable_positions(self) -> Mapping[str, int]:
+        return {name: position for position, name in enumerate(self.variable_names)}
+
+    @cached_property
+    def parsed_rules(self) -> GeneRules:
+        return GeneRules(self.gene_rules)
+
+    @property
+    def genes(self) -> tuple[str, ...]:
+        """The genes that the rules name."""
+        return tuple(self.parsed_rules.reactions_of)
+
+    @property
+    def medium(self) -> dict[str, Any]:
+        """Each exchange reaction that allows an uptake -> the most that it allows. This is a copy."""
+        return {name: present(limit, None) for name, limit in edits.uptake_limits(self).items()}
+
+    def bounds(self, variable: Any) -> tuple[Any, Any]:
+        """A variable's lower and upper bound: fractions, infinities, or formulas in the growth rate."""
+        position = look_up(self.variable_positions, variable, "variable")
+        lower, upper = (
+            bound if is_formula(bound) else present(bound, None)
+            for bound in (self.lower[position], self.upper[position])
+        )
+        return lower, upper
+
+    def with_bounds(self, variables: Any = None, *, rows: Any = None) -> Problem:
+        """A copy with other bounds, given as ``{name: (lower, upper)}``. None is no bound.
+
+        Every edit keeps the names and their order, so a result of this problem is a ``start`` for the copy.
+        """
+        row_positions = {name: position for position, name in enumerate(self.row_names)}
+        row_changes = edits.named_bounds({} if rows is None else rows, row_positions, "row")
+        row_lower, row_upper = edits.changed_bounds(self.row_lower, self.row_upper, row_changes)
+        changes = edits.named_bounds(
+            {} if variables is None else variables, self.variable_positions, "variable"
+        )
+        return self._with_changes(changes, row_lower=row_lower, row_upper=row_upper)
+
+    def with_medium(self, medium: Any) -> Problem:
+        """A copy that allows the uptakes ``{exchange: rate}`` and no other. Secretion is left as it is."""
+        return self._with_changes(edits.medium_bounds(self, medium))
+
+    def with_objective(self, objective: Any, *, maximize: bool | None = None) -> Problem:
+        """A copy that optimises one variable, or ``{name: coefficient}``. By default the sense stays."""
+        if self.nonlinear is not None:
+            raise InputError("the objective of a nonlinear problem cannot be replaced")
+        sense = self.maximize if maximize is None else bool(maximize)
+        return replace(
+            self, cost=edits.named_cost(self, objective), offset=ZERO, hessian=None, maximize=sense
+        )
+
+    def knock_out(self, reactions: Any = (), *, genes: Any = ()) -> Problem:
+        """A copy with no flux through these reactions, nor through those that need these genes."""
+        names = [name_of(gene) for gene in listed(genes)]
+        changes = edits.knocked_out(self, reactions, names)
+        return self._with_changes(changes, inactive_genes=self.inactive_genes.union(names))
+
+    def _with_changes(self, changes: edits.BoundChanges, **fields: Any) -> Problem:
+        lower, upper = edits.changed_bounds(self.lower, self.upper, changes)
+        return replace(self, lower=lower, upper=upper, **fields)
 
     def _coefficients(self) -> Iterator[Coefficient]:
         for part in (self.matrix.table, self.cost, self.lower, self.upper, self.row_lower, self.row_upper):
