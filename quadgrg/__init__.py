@@ -1,8 +1,10 @@
 """Optimisation to 30 digits, or as many as asked."""
 
+from quadgrg.expressions.tracing import e, exact, pi
 from quadgrg.formats.reading import read
 from quadgrg.formats.saving import load, save
 from quadgrg.frontends.linprog import linprog
+from quadgrg.frontends.minimize import minimize
 from quadgrg.frontends.solve import solve
 from quadgrg.model.errors import FormatError, InputError, QuadgrgError, QuadgrgWarning
 from quadgrg.model.problem import Problem
@@ -18,7 +20,11 @@ __all__ = [
     "QuadgrgWarning",
     "Result",
     "Status",
+    "e",
+    "exact",
     "linprog",
+    "minimize",
+    "pi",
     "load",
     "read",
     "save",

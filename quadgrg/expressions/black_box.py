@@ -42,6 +42,7 @@ class BlackBox:
     """Of the point and the outputs' weights. It only steers steps in double."""
     noise: np.ndarray | None = None
     """Set once the function is known to compute in floats: the rounding error of each output."""
+    jacobian_in_double_only: bool = False
     float_step: float = FLOAT_STEP
 
     @cached_property
@@ -64,14 +65,24 @@ class BlackBox:
             raise ValueError(f"{self.name} or its derivative returned {len(outputs)} values, not {size}")
         return outputs
 
+    def count_outputs(self, x: np.ndarray) -> int:
+        """By a call at x or, if the function is undefined there, a little inside the bounds."""
+        lower, upper = self.gateway.float_bounds
+        inward = np.clip(np.where(upper - x >= x - lower, upper, lower) - x, -1, 1)
+        for share in (0, 0.01, 0.5):
+            if (outputs := self.gateway.call(self.function, x + share * inward, DOUBLE)) is not None:
+                return len(outputs)
+        raise ValueError(f"{self.name} is undefined at the start and near it; give a start inside its domain")
+
     def values(self, x: np.ndarray, arithmetic: Arithmetic) -> np.ndarray:
         return self.call(self.function, x, arithmetic, self.size)
 
     def slopes(self, x: np.ndarray, arithmetic: Arithmetic) -> np.ndarray:
         """The Jacobian as a matrix."""
-        if self.jacobian:
+        in_double = arithmetic.bits == DOUBLE.bits
+        if self.jacobian and (in_double or not self.jacobian_in_double_only):
             return self.call(self.jacobian, x, arithmetic, self.size * len(x)).reshape(self.size, len(x))
-        if arithmetic.bits == DOUBLE.bits:
+        if in_double:
             return self._central_differences(x)
         return self._raised_differences(x, arithmetic)
 

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from os import PathLike
 from typing import Any
 
+from quadgrg.driver.conflicts import forgiving
 from quadgrg.driver.linear import solve_linear
+from quadgrg.driver.nonlinear.solve import solve_nonlinear
 from quadgrg.formats.saving import load_start
 from quadgrg.frontends.progress import progress_display
 from quadgrg.metabolic.growth_result import maximise_growth
@@ -28,6 +31,7 @@ def solve(
     method: str = "auto",
     callback: Callable[[Progress], Any] | None = None,
     verbose: bool = False,
+    **settings: Any,
 ) -> Result:
     """Solves a problem to ``digits`` correct digits, 30 by default. An ME model has its growth maximised.
 
@@ -35,6 +39,8 @@ def solve(
     ``precision`` is "double", "quad" or "exact", in place of ``digits``. ``start`` is an earlier result of
     this problem or a similar one, or a file that holds one. ``time_limit`` is in seconds. ``callback`` gets
     a Progress now and then, and stops the solve by returning True. ``verbose`` shows progress on stderr.
+    The further ``settings`` are ``feasibility_tolerance`` and, for nonlinear problems, ``direction``,
+    ``restoration``, ``subspace_tolerance``, ``step`` and ``basic_variables``.
     """
     options = Options(
         digits=digits,
@@ -43,6 +49,7 @@ def solve(
         time_limit=time_limit,
         iteration_limit=iteration_limit,
         callback=callback,
+        **settings,
     )
     return solve_with(problem, options, start, verbose)
 
@@ -55,4 +62,13 @@ def solve_with(problem: Problem | Any, options: Options, start: Any = None, verb
         monitor = Monitor(options, display)
         if problem.growth_rate is None and problem.depends_on_growth:
             return maximise_growth(problem, options, monitor, start)
-        return solve_linear(problem, options, monitor, start)
+        solve_one = partial(_solve_program, options=options, monitor=monitor, start=start)
+        if options.feasibility_tolerance and not problem.depends_on_growth:
+            return forgiving(solve_one, problem, options.feasibility_tolerance, monitor)
+        return solve_one(problem)
+
+
+def _solve_program(problem: Problem, options: Options, monitor: Monitor, start: Any) -> Result:
+    if problem.nonlinear:
+        return solve_nonlinear(problem, options, monitor, start)
+    return solve_linear(problem, options, monitor, start)

@@ -83,3 +83,17 @@ class Monitor:
                 stop = True
             if stop:
                 raise Stopped("the callback asked to stop")
+
+
+class InnerMonitor(Monitor):
+    """Counts a subproblem's pivots apart from the solve's iterations, and keeps the solve's clock."""
+
+    def __init__(self, outer: Monitor) -> None:
+        super().__init__(Options())
+        self._outer = outer
+
+    def check(self) -> None:
+        self._outer.check()
+
+    def report(self, objective: Any, infeasibility: Any, optimality: Any = None, x: Any = None) -> None:
+        """A subproblem's values mean nothing to the user."""

@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import StrEnum
+from fractions import Fraction
 from typing import Any
 
+from quadgrg.arithmetic.exact import Exact, to_exact
 from quadgrg.model.errors import InputError
 from quadgrg.model.result import Progress
 
 DEFAULT_DIGITS = 30
 MAX_DIGITS = 100_000
 QUAD_BITS = 113
+
+METHODS = ("auto", "reduced_gradient", "grg", "augmented_lagrangian", "sqp")
+DIRECTIONS = ("auto", "newton", "bfgs", "limited_memory", "steepest")
+RESTORATIONS = ("minimum_norm", "newton")
 
 # Digits that returned numbers carry beyond those asked for, so that sums of them keep the digits asked for.
 EXTRA_DIGITS_SHOWN = 5
@@ -40,8 +48,26 @@ class Options:
     iteration_limit: int | None = None
     callback: Callable[[Progress], Any] | None = None
     """Called with each Progress. Returning True or raising StopIteration stops the solve."""
+    feasibility_tolerance: Any = None
+    """Linear rows that conflict by no more than this, as rounded data can, are widened until they agree."""
+    direction: str = "auto"
+    restoration: str = "minimum_norm"
+    subspace_tolerance: Any = Fraction(1, 5)
+    """A subspace is solved until its gradient is this share of the last reduced cost that entered."""
+    step: Any = None
+    """A fixed step length, in place of the line search."""
+    basic_variables: Sequence[str | int] | None = None
+    """The first basis of a nonlinear solve, by name or position."""
 
     def __post_init__(self) -> None:
+        _require_choice("method", self.method, METHODS)
+        _require_choice("direction", self.direction, DIRECTIONS)
+        _require_choice("restoration", self.restoration, RESTORATIONS)
+        for name, most in (("feasibility_tolerance", math.inf), ("subspace_tolerance", 1), ("step", math.inf)):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, _positive_number(name, getattr(self, name), most))
+        if self.step is not None and self.direction != "steepest":
+            raise InputError("a fixed step needs direction='steepest'; the other directions choose their length")
         if self.precision is not None:
             if self.precision not in tuple(Precision):
                 raise InputError(f"precision must be 'double', 'quad' or 'exact', not {self.precision!r}")
@@ -66,6 +92,19 @@ class Options:
     def digits_shown(self) -> int | None:
         """The digits that returned numbers carry; None for exact fractions."""
         return _DIGITS_SHOWN[self.precision] if self.precision else self.digits_required + EXTRA_DIGITS_SHOWN
+
+
+def _require_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+
+def _positive_number(name: str, value: Any, most: float) -> Exact:
+    with suppress(ValueError):
+        if 0 < (number := to_exact(value)) < most:
+            return number
+    limit = "" if most == math.inf else f" under {most}"
+    raise InputError(f"{name} must be a positive number{limit}, not {value!r}")
 
 
 def _require_count(name: str, value: Any, least: int, most: int) -> None:

@@ -1,0 +1,1 @@
+"""The stages of a nonlinear solve, and the measurement of its digits."""

@@ -1,0 +1,58 @@
+"""Moves a quadratic objective between its two forms: the matrix Q, and an expression."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from quadgrg.arithmetic.exact import ONE
+from quadgrg.arithmetic.interpreted import Rational
+from quadgrg.expressions import graph
+from quadgrg.expressions.evaluator import Evaluator
+from quadgrg.expressions.structure import is_quadratic
+from quadgrg.linalg.coded import CodedMatrix
+from quadgrg.model.nonlinear import OBJECTIVE, Nonlinear, Part
+from quadgrg.model.problem import Problem
+
+
+def with_objective_as_expression(problem: Problem) -> Problem:
+    if problem.hessian is None:
+        return problem
+    x = [graph.variable(index) for index in range(problem.shape[1])]
+    entries = [(row, column, value) for row, column, value in problem.hessian.entries() if row >= column]
+    term = graph.weighted_sum(
+        (graph.multiply(x[row], x[column]) for row, column, _ in entries),
+        (value / 2 if row == column else value for row, column, value in entries),
+    )
+    part = Part(np.array([OBJECTIVE]), Evaluator([term], len(x)))
+    parts = problem.nonlinear.parts if problem.nonlinear else ()
+    return replace(problem, hessian=None, nonlinear=Nonlinear([part, *parts]))
+
+
+def as_quadratic_program(problem: Problem) -> Problem | None:
+    """The same problem with Q in place of its nonlinear part, if that is just a quadratic objective."""
+    if problem.nonlinear is None or problem.hessian or len(problem.nonlinear.parts) != 1:
+        return None
+    rows, functions = problem.nonlinear.parts[0]
+    if rows.tolist() != [OBJECTIVE] or not isinstance(functions, Evaluator):
+        return None
+    if not is_quadratic(functions.terms[0]):
+        return None
+    exact, width = Rational(), problem.shape[1]
+    origin = functions.at(exact.array([0] * width), exact)
+    cost = exact.array(problem.cost)
+    cost[functions.jacobian_pattern[1]] += origin.jacobian
+    values = origin.hessian(exact.array([ONE]))
+    left, right = (index[values != 0] for index in functions.hessian_pattern)
+    values, apart = values[values != 0], left != right
+    hessian = CodedMatrix.from_entries(
+        (width, width), [*left, *right[apart]], [*right, *left[apart]], [*values, *values[apart]]
+    )
+    return replace(
+        problem,
+        cost=cost.tolist(),
+        offset=problem.offset + origin.values[0],
+        hessian=hessian if len(values) else None,
+        nonlinear=None,
+    )

@@ -1,0 +1,221 @@
+"""Solves a nonlinear program: a method in double, then Newton's method and the checks in high precision.
+
+A method's verdict is only a hint. A point is optimal once its digits are measured, its reduced costs have
+the right signs, and no direction of doubtful curvature leads lower.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from quadgrg.arithmetic.base import Arithmetic
+from quadgrg.arithmetic.exact import ZERO, binary_value, bits_for
+from quadgrg.arithmetic.interpreted import MultiplePrecision
+from quadgrg.driver.conflicts import describe_conflict, linear_part, solve_aside
+from quadgrg.driver.linear import unless_stopped
+from quadgrg.driver.nonlinear.attempts import POLISH, Attempt, attempts, nudged, run_attempt, with_chosen_basis
+from quadgrg.driver.nonlinear.digits import Measured, measure
+from quadgrg.driver.nonlinear.fixed_precision import answer_at_precision
+from quadgrg.driver.nonlinear.models import Models
+from quadgrg.driver.nonlinear.quadratic import with_objective_as_expression
+from quadgrg.driver.nonlinear.rays import linear_ray
+from quadgrg.driver.nonlinear.reporting import NonlinearReporter, violation
+from quadgrg.driver.reporting import digits_to_settle
+from quadgrg.methods.nonlinear.feasibility import satisfy_linear_rows
+from quadgrg.methods.nonlinear.model import Ending, Iterate
+from quadgrg.methods.nonlinear.second_order import doubtful_directions, find_lower_point
+from quadgrg.methods.workspace import Verdict
+from quadgrg.model.errors import InputError
+from quadgrg.model.monitor import Monitor
+from quadgrg.model.options import Options, Precision
+from quadgrg.model.problem import Problem
+from quadgrg.model.result import Basis, Result, Status
+from quadgrg.model.summary import rounded
+
+# Saddles left, and active sets mended, on the way from one method's end to a solution.
+_MAX_ROUNDS = 30
+# A run-away whose objective has fallen by less than this is creeping towards an infimum instead.
+_UNBOUNDED_FALL = 10**15
+# A method gives up when x has grown by 1e50, or the objective has fallen by 1e100. It must do so this often,
+# each time from where it stopped, before the problem is called unbounded.
+_RUN_AWAYS = 3
+
+
+def solve_nonlinear(problem: Problem, options: Options, monitor: Monitor, start: Any = None) -> Result:
+    """``start`` is a Result of which only x is needed."""
+    if options.precision is Precision.EXACT:
+        raise InputError("precision='exact' is for linear and convex quadratic problems; use digits= instead")
+    solve = _Solve(with_objective_as_expression(problem), options, monitor, start)
+    with np.errstate(all="ignore"):
+        return unless_stopped(solve.run, solve.reporter.unfinished)
+
+
+def _starting_values(problem: Problem, start: Any) -> list[Any]:
+    initial = list(problem.initial or [ZERO] * problem.shape[1])
+    if not isinstance(start, Result | Basis | None):
+        raise InputError(f"start must be an earlier Result or a file's path, not {type(start).__name__}")
+    if (x := getattr(start, "x", None)) is None:
+        return initial
+    known = dict(x.items()) if getattr(x, "names", None) else {}
+    if not known.keys().isdisjoint(problem.variable_names):
+        pairs = zip(problem.variable_names, initial, strict=True)
+        return [binary_value(known[name]) if name in known else value for name, value in pairs]
+    if len(x) != len(initial):
+        raise InputError(f"start has {len(x)} values, but the problem has {len(initial)} variables")
+    return [binary_value(value) for value in x]
+
+
+class _Solve:
+    def __init__(self, problem: Problem, options: Options, monitor: Monitor, start: Any) -> None:
+        self.problem, self.options, self.monitor = problem, options, monitor
+        self.models, self.reporter = Models(problem), NonlinearReporter(problem, options, monitor)
+        self._x0, self._is_warm = _starting_values(problem, start), getattr(start, "x", None) is not None
+        self._digits = digits_to_settle(options)
+        self._endings: list[Ending] = []
+        self._inaccurate: Result | None = None
+
+    def run(self) -> Result:
+        bounds = zip([*self.problem.lower, *self.problem.row_lower], [*self.problem.upper, *self.problem.row_upper], strict=True)
+        if any(lower > upper for lower, upper in bounds):
+            return self._crossed_bounds()
+        if self.models.black_boxes:
+            with self.monitor.stage("double", self.models.double.name):
+                self.models.examine(self.models.double.array(self._x0), bits_for(self._digits))
+        for attempt in attempts(self.models, self.options, self._is_warm):
+            if result := self._try(attempt, self.models.double, self._x0):
+                return result
+        if not self.models.in_floats:
+            x = self.reporter.best.point.x if self.reporter.best else self._x0
+            if result := self._try(POLISH, self.models.extended, x):
+                return result
+        return self._inaccurate or self._failure()
+
+    def _try(self, attempt: Attempt, arithmetic: Arithmetic, x: Any) -> Result | None:
+        model = self.models.at(arithmetic)
+        with self._stage(arithmetic), arithmetic.active():
+            start = satisfy_linear_rows(model, nudged(model, arithmetic.array(x), attempt.nudge), self.monitor)
+        if isinstance(start, Verdict):
+            return self._linear_infeasibility if start is Verdict.INFEASIBLE else None
+        verdict, iterate = self._run(attempt, with_chosen_basis(start, self.problem, self.options), arithmetic)
+        return self._conclude(attempt, verdict, iterate, start)
+
+    def _stage(self, arithmetic: Arithmetic) -> Any:
+        name = "double" if arithmetic is self.models.double else "high precision"
+        return self.monitor.stage(name, arithmetic.name)
+
+    def _run(self, attempt: Attempt, iterate: Iterate, arithmetic: Arithmetic) -> Ending:
+        model = self.models.at(arithmetic)
+        with self._stage(arithmetic), arithmetic.active():
+            start = iterate if iterate.point.model is model else iterate.moved_to(model)
+            if not start.point.is_defined:
+                return Verdict.FAILED, iterate
+            ending = run_attempt(attempt, start, self.options, self.monitor, self.reporter.observe)
+            self.reporter.remember(ending[1])
+        self._endings.append(ending)
+        return ending
+
+    def _conclude(self, attempt: Attempt, verdict: Verdict, iterate: Iterate, start: Iterate) -> Result | None:
+        """Measures where a method ended, and goes back to a method for as long as that is not a minimum."""
+        longer, rough, run_aways = self._longer_arithmetics(), iterate, 0
+        for _ in range(_MAX_ROUNDS):
+            if verdict is Verdict.UNBOUNDED:
+                if result := self._unbounded(iterate, start, run_aways := run_aways + 1):
+                    return result
+                if run_aways >= _RUN_AWAYS or self.models.in_floats:
+                    break
+                verdict, iterate = self._run(POLISH, iterate, MultiplePrecision(bits_for(self._digits)))
+                continue
+            if verdict is Verdict.INFEASIBLE:
+                return self._linear_infeasibility
+            measured, lower = self._measure(iterate)
+            if lower:
+                verdict, iterate = self._run(attempt, lower, self.models.double)
+                if iterate.point.objective < lower.point.objective or not self.models.is_tiny:
+                    rough = iterate
+                    continue
+                iterate, measured = lower, None  # The descent is too slight for double to follow.
+            if measured and (result := self._report(measured, rough)):
+                return result
+            if verdict is Verdict.FAILED or (arithmetic := next(longer, None)) is None:
+                break
+            if self._linear_infeasibility:
+                return self._linear_infeasibility
+            verdict, iterate = self._run(POLISH, iterate, arithmetic)
+        return None
+
+    def _longer_arithmetics(self) -> Iterator[Arithmetic]:
+        if not self.models.in_floats:
+            yield self.models.extended
+            yield from (MultiplePrecision(times * bits_for(self._digits)) for times in (2, 5))
+
+    def _measure(self, iterate: Iterate) -> tuple[Measured | None, Iterate | None]:
+        """A stationary point that passes the tests of curvature, or else a lower point, or neither."""
+        models, monitor = self.models, self.monitor
+        with monitor.stage("measure" if self.options.precision else "last digits", "multiple precision"):
+            models.examine(iterate.point.x, bits_for(self._digits))
+            measured = measure(iterate, models, self._digits, monitor, self.reporter.observe)
+            if measured is None or not measured.is_stationary:
+                return None, None
+            solution = measured.converged
+            with solution.iterate.point.model.arithmetic.active():
+                directions = doubtful_directions(solution, measured.weak, measured.is_singular, measured.at_kink)
+            model = solution.iterate.point.model if models.is_tiny else models.at(models.double)
+            lower = find_lower_point(solution, directions, model, monitor) if directions else None
+        return (None, lower) if lower else (measured, None)
+
+    def _report(self, measured: Measured, rough: Iterate) -> Result | None:
+        """None where another method, or more precision, may yet do better."""
+        answer = answer_at_precision(measured, rough, self.models, self.options, self.monitor)
+        result = self.reporter.at_solution(measured, answer, self.models.in_floats)
+        if result.success or self.models.in_floats or measured.answer.digits >= self.options.digits_required:
+            return result
+        if result.digits > (self._inaccurate.digits if self._inaccurate else 5):
+            self._inaccurate = result
+        return None
+
+    @cached_property
+    def _linear_infeasibility(self) -> Result | None:
+        """The proof that the linear rows and the bounds cannot hold together, if they cannot."""
+        if self.models.layout.nonlinear_rows.all():
+            return None
+        proof = solve_aside(linear_part(self.problem), self.monitor)
+        if proof.status is not Status.INFEASIBLE:
+            return None
+        message = proof.message + describe_conflict(self.problem, self.monitor)
+        return replace(proof, message=message, stages=self.monitor.stages, history=tuple(self.monitor.history))
+
+    def _crossed_bounds(self) -> Result:
+        return solve_aside(replace(self.problem, nonlinear=None), self.monitor)
+
+    def _unbounded(self, iterate: Iterate, start: Iterate, run_aways: int) -> Result | None:
+        if (ray := linear_ray(self.problem, iterate, self.monitor)) is not None:
+            message = "the objective improves without end along unbounded_ray; a bound or a row may be missing"
+            return replace(self.reporter.at_point(Status.UNBOUNDED, message, iterate), unbounded_ray=ray)
+        fell = iterate.point.objective < -_UNBOUNDED_FALL * (1 + abs(start.point.objective))
+        if not fell or (run_aways < _RUN_AWAYS and not self.models.in_floats):
+            return None
+        message = "the objective improves without end, and x is far along the way; a bound may be missing"
+        return self.reporter.at_point(Status.UNBOUNDED, message, iterate)
+
+    def _failure(self) -> Result:
+        best, verdicts = self.reporter.best, [verdict for verdict, _ in self._endings]
+        if best is None:
+            return self.reporter.result(
+                Status.FAILED,
+                "the functions or their derivatives are undefined at the start and at the points tried near "
+                "it; give a start, or bounds, inside their domain",
+            )
+        if Verdict.INFEASIBLE in (verdicts[-1:] if self.reporter.has_feasible_point else verdicts):
+            with best.point.model.arithmetic.active():
+                size = rounded(violation(best), 2)
+            message = f"no feasible point was found: at x the violation is {size}, and no step near it does better; another start may"
+            return self.reporter.at_point(Status.LOCALLY_INFEASIBLE, message, best)
+        cause = "the functions may not be smooth there, or the minimum may not be attained"
+        if Verdict.UNBOUNDED in verdicts:
+            cause = "x grows without end while the objective creeps, so a bound may be missing"
+        return self.reporter.unfinished(Status.FAILED, f"no method reached a point that could be confirmed as a minimum: {cause}")

@@ -1,0 +1,1 @@
+"""The methods for nonlinear programs, generic in the arithmetic."""
