@@ -50,7 +50,9 @@ def least_violations(problem: Problem, monitor: Monitor) -> list[Exact] | None:
     added = range(width, width + 2 * height)
     elastic = replace(
         plain,
-        matrix=plain.matrix.extended((height, added.stop), [*range(height)] * 2, added, [ONE] * height + [-ONE] * height),
+        matrix=plain.matrix.extended(
+            (height, added.stop), [*range(height)] * 2, added, [ONE] * height + [-ONE] * height
+        ),
         cost=[*plain.cost, *[ONE] * len(added)],
         lower=[*plain.lower, *[ZERO] * len(added)],
         upper=[*plain.upper, *[math.inf] * len(added)],
@@ -73,11 +75,13 @@ def describe_conflict(problem: Problem, monitor: Monitor) -> str:
     if worst >= _ROUNDING:
         return text
     suggested = f"1e{math.ceil(math.log10(max(4 * float(worst), 1e-300)))}"
-    return f"{text}, which may be rounding in the data: the option feasibility_tolerance={suggested} forgives it"
+    return f"{text}, which may be rounding in the data: feasibility_tolerance={suggested} forgives it"
 
 
-def forgiving(solve: Callable[[Problem], Result], problem: Problem, tolerance: Exact, monitor: Monitor) -> Result:
-    """Solves the problem or, if it is infeasible by no more than the tolerance, that with its rows widened."""
+def forgiving(
+    solve: Callable[[Problem], Result], problem: Problem, tolerance: Exact, monitor: Monitor
+) -> Result:
+    """Solves the problem or, if it is infeasible within the tolerance, that with its rows widened."""
     result = solve(problem)
     if result.status is not Status.INFEASIBLE:
         return result
@@ -91,14 +95,18 @@ def forgiving(solve: Callable[[Problem], Result], problem: Problem, tolerance: E
     widths = [max(-tolerance, min(2 * violation, tolerance)) for violation in violations]
     widened = replace(
         problem,
-        row_lower=[_moved(bound, -max(width, ZERO)) for bound, width in zip(problem.row_lower, widths, strict=True)],
-        row_upper=[_moved(bound, -min(width, ZERO)) for bound, width in zip(problem.row_upper, widths, strict=True)],
+        row_lower=[
+            _moved(bound, -max(width, ZERO)) for bound, width in zip(problem.row_lower, widths, strict=True)
+        ],
+        row_upper=[
+            _moved(bound, -min(width, ZERO)) for bound, width in zip(problem.row_upper, widths, strict=True)
+        ],
     )
     result, widest = solve(widened), max(map(abs, widths))
     residuals = result.residuals
     if residuals:
         residuals = residuals._replace(primal=present(binary_value(residuals.primal) + widest, 3))
-    note = f"; this is for the problem with {sum(map(bool, widths))} of its rows widened by at most {rounded(widest, 2)}"
+    note = f"; this is with {sum(map(bool, widths))} of the rows widened, by at most {rounded(widest, 2)}"
     return replace(result, message=result.message + note, residuals=residuals)
 
 

@@ -73,11 +73,17 @@ class _Probe:
         )
 
     def _point(self, distance: int, arithmetic: Arithmetic, extra: Any = 0) -> np.ndarray:
-        return arithmetic.array(self._x) + arithmetic.array(self._direction) * (arithmetic.one / 2**distance + extra)
+        return arithmetic.array(self._x) + arithmetic.array(self._direction) * (
+            arithmetic.one / 2**distance + extra
+        )
 
-    def _differences(self, distance: int, order: int, arithmetic: Arithmetic) -> tuple[np.ndarray, np.ndarray]:
+    def _differences(
+        self, distance: int, order: int, arithmetic: Arithmetic
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Each output's largest difference of this order, and its largest value."""
-        points = (self._point(distance, arithmetic, arithmetic.one * k / 2**_SPACING) for k in range(order + 3))
+        points = (
+            self._point(distance, arithmetic, arithmetic.one * k / 2**_SPACING) for k in range(order + 3)
+        )
         values = np.array([self._box.values(point, arithmetic) for point in points])
         return abs(np.diff(values, order, axis=0)).max(axis=0), abs(values).max(axis=0)
 
@@ -109,7 +115,7 @@ class _Probe:
         if not excess[output, index] > 0:
             return ""
         entry = f"[{output}, {index}]" if box.size > 1 else f"[{index}]"
-        return f"entry {entry} is {given[output, index]:.6g} where differences give {differenced[output, index]:.6g}"
+        return f"entry {entry} is {given[output, index]:.6g}, not {differenced[output, index]:.6g}"
 
     def slopes_lose_bits(self, box: BlackBox, bits: int) -> bool:
         arithmetic = multiple_precision(2 * bits + 128)
@@ -118,7 +124,9 @@ class _Probe:
             for distance in _DISTANCES:
                 near, far = (self._point(distance, arithmetic, extra) for extra in (0, step))
                 slopes = box.slopes(near, arithmetic)
-                error = slopes @ direction - (box.values(far, arithmetic) - box.values(near, arithmetic)) / step
+                error = (
+                    slopes @ direction - (box.values(far, arithmetic) - box.values(near, arithmetic)) / step
+                )
                 if not (abs(error) <= abs(slopes) @ abs(direction) / 2**bits).all():
                     return True
         return False
@@ -130,4 +138,6 @@ class _Probe:
         slopes = [weights @ box.slopes(point, DOUBLE) for point in (below, above)]
         error = abs(given @ self._direction - (slopes[1] - slopes[0]) / (2 * step))
         sizes = abs(given) @ abs(self._direction) + abs(slopes[0])
-        return bool((error * abs(self._direction)).max() > 100 * _MISTAKE * (sizes * abs(self._direction)).max())
+        return bool(
+            (error * abs(self._direction)).max() > 100 * _MISTAKE * (sizes * abs(self._direction)).max()
+        )

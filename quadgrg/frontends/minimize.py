@@ -53,7 +53,9 @@ def minimize(
     verbose, start = bool(given.pop("verbose", False)), given.pop("start", None)
     binary_floats = bool(given.pop("binary_floats", False))
     given.setdefault("digits", digits)
-    given.setdefault("method", "auto" if method is None or str(method).lower() in _SCIPY_METHODS.split() else method)
+    given.setdefault(
+        "method", "auto" if method is None or str(method).lower() in _SCIPY_METHODS.split() else method
+    )
     checked = Options(**given, callback=callback)
     problem = nonlinear_problem(fun, x0, args, jac, hess, bounds, constraints, checked.digits, binary_floats)
     if callback:
@@ -70,7 +72,9 @@ def _settings(options: Any, keywords: dict[str, Any]) -> dict[str, Any]:
     if isinstance(limit := given.get("iteration_limit"), float) and limit.is_integer():
         given["iteration_limit"] = int(limit)
     if unknown := [str(name) for name in given if name not in _SETTINGS]:
-        warnings.warn(f"options that do not apply: {', '.join(unknown)}; digits sets the accuracy", QuadgrgWarning, 3)
+        warnings.warn(
+            f"options that do not apply: {', '.join(unknown)}; digits sets the accuracy", QuadgrgWarning, 3
+        )
     return {name: value for name, value in given.items() if name in _SETTINGS and name != "callback"}
 
 
@@ -79,7 +83,11 @@ def _as_scipy_calls(callback: Callable[..., Any]) -> Callable[[Progress], Any]:
         parameters = inspect.signature(callback).parameters
     except ValueError:  # Some built-in methods have no signature.
         return lambda progress: callback(progress.x)
-    needed = [name for name, each in parameters.items() if each.default is each.empty and each.kind <= each.POSITIONAL_OR_KEYWORD]
+    needed = [
+        name
+        for name, each in parameters.items()
+        if each.default is each.empty and each.kind <= each.POSITIONAL_OR_KEYWORD
+    ]
 
     def relay(progress: Progress) -> Any:
         state = SimpleNamespace(**progress._asdict(), fun=progress.objective, nit=progress.iteration)

@@ -42,7 +42,9 @@ def nonlinear_problem(
     binary_floats: bool = False,
 ) -> Problem:
     """Variables are named x0, x1, ... and rows c0, c1, ... in the order of the constraints."""
-    builder = _Builder(x0, bounds, bits_for(_CONSTANT_DIGITS * max(digits or 0, DEFAULT_DIGITS)), binary_floats)
+    builder = _Builder(
+        x0, bounds, bits_for(_CONSTANT_DIGITS * max(digits or 0, DEFAULT_DIGITS)), binary_floats
+    )
     builder.add_objective(fun, args if isinstance(args, tuple) else (args,), jac, hess)
     is_single = isinstance(constraints, Mapping) or hasattr(constraints, "lb")
     if not (is_single or constraints is None or np.iterable(constraints)):
@@ -62,7 +64,9 @@ class _Builder:
         self._bits, self._binary_floats = bits, binary_floats
         start = as_array(x0)
         if start.ndim > 1 or not start.size:
-            raise InputError(f"x0 must be a number or a vector of numbers, not an array of shape {start.shape}")
+            raise InputError(
+                f"x0 must be a number or a vector of numbers, not an array of shape {start.shape}"
+            )
         self._initial = self._numbers("x0", start, start.size, math.inf)
         if not all(map(is_finite, self._initial)):
             raise InputError("every entry of x0 must be a finite number")
@@ -91,7 +95,9 @@ class _Builder:
         upper = self._numbers(f"the upper side of {name}", upper, size, math.inf)
         for index, (low, high) in enumerate(zip(lower, upper, strict=True)):
             if low > high or low == math.inf or high == -math.inf:
-                raise InputError(f"{name}: no value lies between {float(low)} and {float(high)}, at entry {index}")
+                raise InputError(
+                    f"{name}: no value lies between {float(low)} and {float(high)}, at entry {index}"
+                )
         return lower, upper
 
     def _variable_bounds(self, bounds: Any) -> tuple[list[Exact], list[Exact]]:
@@ -99,7 +105,9 @@ class _Builder:
             return self._range("bounds", None, None, self._size)
         if hasattr(bounds, "lb"):
             return self._range("bounds", bounds.lb, bounds.ub, self._size)
-        pairs = as_array(list(bounds) if np.iterable(bounds) and not isinstance(bounds, np.ndarray) else bounds)
+        pairs = as_array(
+            list(bounds) if np.iterable(bounds) and not isinstance(bounds, np.ndarray) else bounds
+        )
         if pairs.ndim != 2 or pairs.shape[1] != 2:
             raise InputError("bounds must be a Bounds object or a (lower, upper) pair for each variable")
         return self._range("bounds", pairs[:, 0], pairs[:, 1], self._size)
@@ -129,7 +137,9 @@ class _Builder:
             lower, upper = constraint.lb, constraint.ub
         elif callable(getattr(constraint, "fun", None)):
             hessian = constraint.hess if callable(getattr(constraint, "hess", None)) else None
-            size = self._add(name, constraint.fun, _bound_to(getattr(constraint, "jac", None), ()), hessian, first)
+            size = self._add(
+                name, constraint.fun, _bound_to(getattr(constraint, "jac", None), ()), hessian, first
+            )
             lower, upper = constraint.lb, constraint.ub
         else:
             raise InputError(f"{name} must be a dictionary, a LinearConstraint or a NonlinearConstraint")

@@ -63,11 +63,17 @@ class Options:
         _require_choice("method", self.method, METHODS)
         _require_choice("direction", self.direction, DIRECTIONS)
         _require_choice("restoration", self.restoration, RESTORATIONS)
-        for name, most in (("feasibility_tolerance", math.inf), ("subspace_tolerance", 1), ("step", math.inf)):
+        for name, most in (
+            ("feasibility_tolerance", math.inf),
+            ("subspace_tolerance", 1),
+            ("step", math.inf),
+        ):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, _positive_number(name, getattr(self, name), most))
         if self.step is not None and self.direction != "steepest":
-            raise InputError("a fixed step needs direction='steepest'; the other directions choose their length")
+            raise InputError(
+                "a fixed step needs direction='steepest'; the other directions choose their length"
+            )
         if self.precision is not None:
             if self.precision not in tuple(Precision):
                 raise InputError(f"precision must be 'double', 'quad' or 'exact', not {self.precision!r}")

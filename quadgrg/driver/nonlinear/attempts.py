@@ -24,7 +24,12 @@ from quadgrg.model.problem import Problem
 # Dense BFGS spends the square of this on each step.
 _MOST_DENSE_BFGS = 1000
 # A method that has not converged in this many iterations, and this many more a variable, has stalled.
-_ITERATIONS = {"newton": (600, 2), "bfgs": (2000, 30), "limited_memory": (5000, 30), "steepest": (20_000, 100)}
+_ITERATIONS = {
+    "newton": (600, 2),
+    "bfgs": (2000, 30),
+    "limited_memory": (5000, 30),
+    "steepest": (20_000, 100),
+}
 # Where a start is a stationary point of the violation, or the edge of a domain, it is moved by these shares.
 _NUDGES = (0.01, 0.5)
 
@@ -33,10 +38,12 @@ class Attempt(NamedTuple):
     method: str
     direction: str
     nudge: float = 0.0
+    max_iterations: int | None = None
 
 
-POLISH = Attempt("grg", "newton")
-"""For a point that is already near a solution."""
+POLISH = Attempt("grg", "newton", max_iterations=40)
+"""In high precision, for a point that is already near a solution."""
+LAST_RESORT = Attempt("grg", "newton", max_iterations=500)
 
 
 def attempts(models: Models, options: Options, is_warm: bool) -> Iterator[Attempt]:
@@ -83,15 +90,17 @@ def with_chosen_basis(iterate: Iterate, problem: Problem, options: Options) -> I
     for variable in options.basic_variables:
         if variable not in places:
             raise InputError(f"basic_variables: the problem has no variable {variable!r}")
-        basic[places[variable]] = True  # type: ignore[index]
+        basic[places[variable]] = True
     return replace(iterate, basic=basic)
 
 
-def run_attempt(attempt: Attempt, iterate: Iterate, options: Options, monitor: Monitor, observe: Observer) -> Ending:
+def run_attempt(
+    attempt: Attempt, iterate: Iterate, options: Options, monitor: Monitor, observe: Observer
+) -> Ending:
     """From a point that satisfies the linear rows, in its own arithmetic."""
     model, minimum_norm = iterate.point.model, options.restoration == "minimum_norm"
     base, rate = _ITERATIONS["bfgs" if attempt.method == "sqp" else attempt.direction]
-    limit = base + rate * model.width
+    limit = attempt.max_iterations or base + rate * model.width
 
     def method_for(model: Model) -> Newton | FirstOrder:
         if attempt.method == "sqp":
@@ -99,7 +108,9 @@ def run_attempt(attempt: Attempt, iterate: Iterate, options: Options, monitor: M
         if attempt.direction == "newton":
             return Newton(model, monitor, minimum_norm)
         keeps_basis = options.basic_variables is not None
-        settings = FirstOrderSettings(attempt.direction, minimum_norm, options.subspace_tolerance, options.step, keeps_basis)
+        settings = FirstOrderSettings(
+            attempt.direction, minimum_norm, options.subspace_tolerance, options.step, keeps_basis
+        )
         return FirstOrder(model, monitor, settings)
 
     if attempt.method == "augmented_lagrangian" and model.nonlinear_rows.any():

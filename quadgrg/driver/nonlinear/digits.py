@@ -46,6 +46,7 @@ class Measured:
     weak: np.ndarray
     """The nonbasic variables whose reduced cost is zero."""
     is_singular: bool
+    """Whether a curvature that looks positive tends to zero."""
     at_kink: bool
     is_stationary: bool
     """Whether the bounds hold, and each reduced cost is zero or has the sign that its bound allows."""
@@ -54,15 +55,19 @@ class Measured:
 
 
 def measure(
-    iterate: Iterate, models: Models, digits: int, monitor: Monitor, observe: Observer
+    iterate: Iterate, models: Models, digits: int, monitor: Monitor, observe: Observer, insist: bool
 ) -> Measured | None:
-    """Aims at ``digits`` digits of the objective and of x. None if Newton's method does not settle."""
+    """Aims at ``digits`` digits of the objective and of x. None if Newton's method does not settle.
+
+    Where factors in double fall short, ``insist`` has them made in multiple precision, if that is affordable.
+    """
     if models.in_floats:
         return _measure_in_floats(iterate, models, monitor, observe)
     found = _measure(iterate, models, digits, models.is_tiny, monitor, observe)
+    if models.is_tiny or not insist or (found and found.is_stationary and found.answer.digits >= digits):
+        return found
     superbasics = int((iterate.point.model.is_interior(iterate.values) & ~iterate.basic).sum())
-    affordable = (superbasics + 10) ** 2 * len(iterate.values) <= _AFFORDABLE_WORK
-    if models.is_tiny or not affordable or (found and found.is_stationary and found.answer.digits >= digits):
+    if (superbasics + 10) ** 2 * len(iterate.values) > _AFFORDABLE_WORK:
         return found
     return _measure(iterate, models, digits, True, monitor, observe) or found
 
@@ -91,14 +96,18 @@ def _measure(
 def _is_final(measured: Measured, before: Measured | None, digits: int) -> bool:
     """Whether more precision is not needed, or would not help."""
     answer, is_unique = measured.answer, not len(measured.converged.space.held)
-    if not measured.is_stationary or (answer.digits >= digits and (answer.x_digits >= digits or not is_unique)):
+    if not measured.is_stationary or (
+        answer.digits >= digits and (answer.x_digits >= digits or not is_unique)
+    ):
         return True
     if before is None or measured.unresolved.any():
         return False
     return answer.digits < before.answer.digits + 1 and answer.x_digits < before.answer.x_digits + 1
 
 
-def _measure_in_floats(iterate: Iterate, models: Models, monitor: Monitor, observe: Observer) -> Measured | None:
+def _measure_in_floats(
+    iterate: Iterate, models: Models, monitor: Monitor, observe: Observer
+) -> Measured | None:
     runs = []
     with models.double.active():
         for model in (models.with_longer_differences(), models.at(models.double)):
@@ -112,7 +121,9 @@ def _measure_in_floats(iterate: Iterate, models: Models, monitor: Monitor, obser
         return _compare(runs[0], runs[1], _FLOAT_RESOLUTION, 0, None)
 
 
-def _compare(earlier: Converged, later: Converged, noise: Any, digits: int, before: Measured | None) -> Measured:
+def _compare(
+    earlier: Converged, later: Converged, noise: Any, digits: int, before: Measured | None
+) -> Measured:
     """``noise`` is the scaled size under which a value that has not settled counts as zero."""
     model = later.iterate.point.model
     assert isinstance(model, ProblemModel)
@@ -124,7 +135,9 @@ def _compare(earlier: Converged, later: Converged, noise: Any, digits: int, befo
     errors += abs(iterate.values - later.iterate.values)
 
     z = _reduced_costs(later)
-    z_errors = 10 * abs(z - arithmetic.array(_reduced_costs(earlier))) + noise * _term_sizes(later.iterate, scale)
+    z_errors = 10 * abs(z - arithmetic.array(_reduced_costs(earlier))) + noise * _term_sizes(
+        later.iterate, scale
+    )
     at_lower, at_upper = later.iterate.values == model.lower, later.iterate.values == model.upper
     nonbasic = ~later.iterate.basic & (at_lower != at_upper)
     nonbasic[later.space.superbasics] = False
@@ -146,7 +159,12 @@ def _compare(earlier: Converged, later: Converged, noise: Any, digits: int, befo
     x_digits = 0 if len(held) else least_digits(log_sizes(iterate.values[:width]), log_sizes(errors[:width]))
     z = np.where((nonbasic | (at_lower & at_upper & ~later.iterate.basic)) & ~is_zero, z, arithmetic.zero)
     answer = Answer(
-        objective, iterate.values, z[width:], z, least_digits(log_sizes([objective]), log_sizes([error])), x_digits
+        objective,
+        iterate.values,
+        z[width:],
+        z,
+        least_digits(log_sizes([objective]), log_sizes([error])),
+        x_digits,
     )
     return Measured(
         converged=replace(later, iterate=iterate),
@@ -167,7 +185,9 @@ def _reduced_costs(run: Converged) -> np.ndarray:
 def _term_sizes(iterate: Iterate, scale: np.ndarray) -> np.ndarray:
     """The magnitudes that each reduced cost is a sum of; for a function in floats, of its differences."""
     point, model = iterate.point, iterate.point.model
-    terms = abs(point.gradient) + model.jacobian.transposed_times(abs(point.jacobian), abs(iterate.y), model.arithmetic)
+    terms = abs(point.gradient) + model.jacobian.transposed_times(
+        abs(point.jacobian), abs(iterate.y), model.arithmetic
+    )
     terms += abs(point.objective) / scale[: model.width] * (model.arithmetic.dtype is not object)
     return np.concatenate([terms, filled(model.arithmetic, model.height)])
 
@@ -177,7 +197,9 @@ def _snapped(iterate: Iterate, errors: np.ndarray, zero_under: np.ndarray, near:
     model, values = iterate.point.model, iterate.values
     for bound in (model.lower, model.upper):
         values = np.where((abs(values - bound) <= np.minimum(errors, near)) & (bound != 0), bound, values)
-    values = model.clip(np.where(abs(values) <= np.minimum(100 * errors, zero_under), model.arithmetic.zero, values))
+    values = model.clip(
+        np.where(abs(values) <= np.minimum(100 * errors, zero_under), model.arithmetic.zero, values)
+    )
     if (values == iterate.values)[: model.width].all():
         return replace(iterate, values=values)
     point = model.at(values[: model.width])
@@ -185,9 +207,11 @@ def _snapped(iterate: Iterate, errors: np.ndarray, zero_under: np.ndarray, near:
 
 
 def _is_singular(earlier: Converged, later: Converged) -> bool:
-    if earlier.is_slow or later.is_slow or len(later.space.held) or len(earlier.space.held):
+    if earlier.is_slow or later.is_slow or len(later.space.held) != len(earlier.space.held):
         return True
-    return not math.fabs(later.space.log_determinant() - earlier.space.log_determinant()) <= _DETERMINANT_DRIFT
+    return (
+        not math.fabs(later.space.log_determinant() - earlier.space.log_determinant()) <= _DETERMINANT_DRIFT
+    )
 
 
 def _is_at_kink(earlier: Iterate, later: Iterate) -> bool:

@@ -1,4 +1,4 @@
-"""With precision "double" or "quad" the numbers are that arithmetic's own, judged by the measured solution."""
+"""With precision "double" or "quad" the numbers are that arithmetic's own, judged by a measurement."""
 
 from __future__ import annotations
 
@@ -29,7 +29,9 @@ def answer_at_precision(
     with monitor.stage(str(options.precision), arithmetic.name), arithmetic.active():
         # Quad takes the active set from the measurement, which has done the pivots that double left.
         iterate = (rough if in_double else measured.converged.iterate).moved_to(model)
-        run = converge(iterate, guide, arithmetic.tolerance(0.9), _MAX_STEPS, monitor, lambda *_: monitor.check())
+        run = converge(
+            iterate, guide, arithmetic.tolerance(0.9), _MAX_STEPS, monitor, lambda *_: monitor.check()
+        )
         iterate = run.iterate if run and not run.is_blocked else iterate
         objective = iterate.point.objective + model.sign * arithmetic.number(models.problem.offset)
         z = np.where(truth.z == 0, arithmetic.zero, iterate.point.reduced_costs(iterate.y))

@@ -74,7 +74,9 @@ class Models:
         return ProblemModel(Layout(self._with_boxes(boxes)), self.double)
 
     def _with_boxes(self, boxes: dict[BlackBox, BlackBox]) -> Problem:
-        parts = [part._replace(functions=boxes.get(part.functions, part.functions)) for part in self.layout.parts]
+        parts = [
+            part._replace(functions=boxes.get(part.functions, part.functions)) for part in self.layout.parts
+        ]
         return replace(self.problem, nonlinear=Nonlinear(parts))
 
 

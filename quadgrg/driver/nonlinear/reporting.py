@@ -42,8 +42,8 @@ class NonlinearReporter(Reporter):
     def observe(self, iterate: Iterate, optimality: Any) -> None:
         self.remember(iterate)
         x = iterate.point.x.astype(np.float64) if self.options.callback else None
-        figures = (self._objective(iterate), violation(iterate), optimality)
-        self._monitor.report(*(figure if figure is None else float(figure) for figure in figures), x=x)
+        size = None if optimality is None else float(optimality)
+        self._monitor.report(float(self._objective(iterate)), float(violation(iterate)), size, x)
         self._monitor.count_iteration()
 
     def remember(self, iterate: Iterate) -> None:
@@ -87,11 +87,15 @@ class NonlinearReporter(Reporter):
         )
 
     def _objective(self, iterate: Iterate) -> Any:
-        return self._sign * iterate.point.objective + iterate.point.model.arithmetic.number(self.problem.offset)
+        return self._sign * iterate.point.objective + iterate.point.model.arithmetic.number(
+            self.problem.offset
+        )
 
     def _note_position(self, iterate: Iterate) -> None:
         model, values = iterate.point.model, iterate.values
-        states = np.where(values == model.lower, AT_LOWER, np.where(values == model.upper, AT_UPPER, SUPERBASIC))
+        states = np.where(
+            values == model.lower, AT_LOWER, np.where(values == model.upper, AT_UPPER, SUPERBASIC)
+        )
         self.stages.position = Position(np.where(iterate.basic, BASIC, states))
 
 

@@ -18,7 +18,15 @@ from quadgrg.arithmetic.exact import ZERO, binary_value, bits_for
 from quadgrg.arithmetic.interpreted import MultiplePrecision
 from quadgrg.driver.conflicts import describe_conflict, linear_part, solve_aside
 from quadgrg.driver.linear import unless_stopped
-from quadgrg.driver.nonlinear.attempts import POLISH, Attempt, attempts, nudged, run_attempt, with_chosen_basis
+from quadgrg.driver.nonlinear.attempts import (
+    LAST_RESORT,
+    POLISH,
+    Attempt,
+    attempts,
+    nudged,
+    run_attempt,
+    with_chosen_basis,
+)
 from quadgrg.driver.nonlinear.digits import Measured, measure
 from quadgrg.driver.nonlinear.fixed_precision import answer_at_precision
 from quadgrg.driver.nonlinear.models import Models
@@ -80,7 +88,11 @@ class _Solve:
         self._inaccurate: Result | None = None
 
     def run(self) -> Result:
-        bounds = zip([*self.problem.lower, *self.problem.row_lower], [*self.problem.upper, *self.problem.row_upper], strict=True)
+        bounds = zip(
+            [*self.problem.lower, *self.problem.row_lower],
+            [*self.problem.upper, *self.problem.row_upper],
+            strict=True,
+        )
         if any(lower > upper for lower, upper in bounds):
             return self._crossed_bounds()
         if self.models.black_boxes:
@@ -91,17 +103,21 @@ class _Solve:
                 return result
         if not self.models.in_floats:
             x = self.reporter.best.point.x if self.reporter.best else self._x0
-            if result := self._try(POLISH, self.models.extended, x):
+            if result := self._try(LAST_RESORT, self.models.extended, x):
                 return result
         return self._inaccurate or self._failure()
 
     def _try(self, attempt: Attempt, arithmetic: Arithmetic, x: Any) -> Result | None:
         model = self.models.at(arithmetic)
         with self._stage(arithmetic), arithmetic.active():
-            start = satisfy_linear_rows(model, nudged(model, arithmetic.array(x), attempt.nudge), self.monitor)
+            start = satisfy_linear_rows(
+                model, nudged(model, arithmetic.array(x), attempt.nudge), self.monitor
+            )
         if isinstance(start, Verdict):
             return self._linear_infeasibility if start is Verdict.INFEASIBLE else None
-        verdict, iterate = self._run(attempt, with_chosen_basis(start, self.problem, self.options), arithmetic)
+        verdict, iterate = self._run(
+            attempt, with_chosen_basis(start, self.problem, self.options), arithmetic
+        )
         return self._conclude(attempt, verdict, iterate, start)
 
     def _stage(self, arithmetic: Arithmetic) -> Any:
@@ -119,7 +135,9 @@ class _Solve:
         self._endings.append(ending)
         return ending
 
-    def _conclude(self, attempt: Attempt, verdict: Verdict, iterate: Iterate, start: Iterate) -> Result | None:
+    def _conclude(
+        self, attempt: Attempt, verdict: Verdict, iterate: Iterate, start: Iterate
+    ) -> Result | None:
         """Measures where a method ended, and goes back to a method for as long as that is not a minimum."""
         longer, rough, run_aways = self._longer_arithmetics(), iterate, 0
         for _ in range(_MAX_ROUNDS):
@@ -128,7 +146,7 @@ class _Solve:
                     return result
                 if run_aways >= _RUN_AWAYS or self.models.in_floats:
                     break
-                verdict, iterate = self._run(POLISH, iterate, MultiplePrecision(bits_for(self._digits)))
+                verdict, iterate = self._run(LAST_RESORT, iterate, MultiplePrecision(bits_for(self._digits)))
                 continue
             if verdict is Verdict.INFEASIBLE:
                 return self._linear_infeasibility
@@ -157,16 +175,19 @@ class _Solve:
         """A stationary point that passes the tests of curvature, or else a lower point, or neither."""
         models, monitor = self.models, self.monitor
         with monitor.stage("measure" if self.options.precision else "last digits", "multiple precision"):
+            insist = iterate.point.model.arithmetic is not models.double
             models.examine(iterate.point.x, bits_for(self._digits))
-            measured = measure(iterate, models, self._digits, monitor, self.reporter.observe)
-            if measured is None or not measured.is_stationary:
+            measured = measure(iterate, models, self._digits, monitor, self.reporter.observe, insist)
+            if measured is None or not (measured.is_stationary or len(measured.converged.space.held)):
                 return None, None
             solution = measured.converged
             with solution.iterate.point.model.arithmetic.active():
-                directions = doubtful_directions(solution, measured.weak, measured.is_singular, measured.at_kink)
-            model = solution.iterate.point.model if models.is_tiny else models.at(models.double)
+                directions = doubtful_directions(
+                    solution, measured.weak, measured.is_singular, measured.at_kink
+                )
+            model = models.at(models.extended if models.is_tiny and not models.in_floats else models.double)
             lower = find_lower_point(solution, directions, model, monitor) if directions else None
-        return (None, lower) if lower else (measured, None)
+        return measured if measured.is_stationary and not lower else None, lower
 
     def _report(self, measured: Measured, rough: Iterate) -> Result | None:
         """None where another method, or more precision, may yet do better."""
@@ -187,14 +208,18 @@ class _Solve:
         if proof.status is not Status.INFEASIBLE:
             return None
         message = proof.message + describe_conflict(self.problem, self.monitor)
-        return replace(proof, message=message, stages=self.monitor.stages, history=tuple(self.monitor.history))
+        return replace(
+            proof, message=message, stages=self.monitor.stages, history=tuple(self.monitor.history)
+        )
 
     def _crossed_bounds(self) -> Result:
         return solve_aside(replace(self.problem, nonlinear=None), self.monitor)
 
     def _unbounded(self, iterate: Iterate, start: Iterate, run_aways: int) -> Result | None:
         if (ray := linear_ray(self.problem, iterate, self.monitor)) is not None:
-            message = "the objective improves without end along unbounded_ray; a bound or a row may be missing"
+            message = (
+                "the objective improves without end along unbounded_ray; a bound or a row may be missing"
+            )
             return replace(self.reporter.at_point(Status.UNBOUNDED, message, iterate), unbounded_ray=ray)
         fell = iterate.point.objective < -_UNBOUNDED_FALL * (1 + abs(start.point.objective))
         if not fell or (run_aways < _RUN_AWAYS and not self.models.in_floats):
@@ -213,9 +238,11 @@ class _Solve:
         if Verdict.INFEASIBLE in (verdicts[-1:] if self.reporter.has_feasible_point else verdicts):
             with best.point.model.arithmetic.active():
                 size = rounded(violation(best), 2)
-            message = f"no feasible point was found: at x the violation is {size}, and no step near it does better; another start may"
+            message = f"the violation is locally least at x, where it is {size}; another start may do better"
             return self.reporter.at_point(Status.LOCALLY_INFEASIBLE, message, best)
         cause = "the functions may not be smooth there, or the minimum may not be attained"
         if Verdict.UNBOUNDED in verdicts:
             cause = "x grows without end while the objective creeps, so a bound may be missing"
-        return self.reporter.unfinished(Status.FAILED, f"no method reached a point that could be confirmed as a minimum: {cause}")
+        return self.reporter.unfinished(
+            Status.FAILED, f"no method reached a point that could be confirmed as a minimum: {cause}"
+        )

@@ -26,6 +26,8 @@ _LONGEST = 20
 _KEPT_DISTANCE = 1000
 # Old factors serve if they would reach the goal in this many more steps.
 _CHORD_STEPS = 8
+# Two rates that agree to 1 / this are those of a geometric series.
+_STEADY = 10_000
 _MAX_MULTIPLIER_STEPS = 1000
 
 
@@ -42,43 +44,72 @@ class Converged:
     """The equations' solution lies beyond the bound of a free variable."""
 
 
+class _Steps:
+    """The scaled sizes of the steps so far, and what they say about the convergence."""
+
+    def __init__(self) -> None:
+        self.sizes: list[Number] = []
+        self.slow = self.idle = 0
+        self._best: Number = None
+
+    def rate(self, back: int = 0) -> Number:
+        sizes = self.sizes[: len(self.sizes) - back]
+        return sizes[-1] / sizes[-2] if len(sizes) > 1 and sizes[-2] else 0
+
+    def add(self, size: Number, is_fresh: bool, was_damped: bool) -> None:
+        self.sizes.append(size)
+        self.slow += is_fresh and self.rate() * _QUICK > 1
+        if self._best is None or was_damped or 100 * size < 99 * self._best:
+            self._best, self.idle = size, 0
+        else:
+            self.idle += 1
+
+    def stretch(self, size: Number) -> Number:
+        """Where the steps are a geometric series, the factor that adds up nearly all the rest of it."""
+        rate = size / self.sizes[-1] if self.sizes and self.sizes[-1] else 0
+        if not (1 < _QUICK * rate < _QUICK - 1 and _STEADY * abs(rate - self.rate()) < (1 - rate) ** 2):
+            return 1
+        return 1 + rate / (1 - rate) * (_STEADY - 10) / _STEADY
+
+
 def converge(
     iterate: Iterate, guide: Model, goal: Number, max_steps: int, monitor: Monitor, observe: Observer
 ) -> Converged | None:
     """Until the scaled step is under ``goal`` or stops shrinking. None if it is not near a solution."""
-    model = iterate.point.model
+    model, steps, is_stale = iterate.point.model, _Steps(), True
     free = iterate.basic | model.is_interior(iterate.values)
-    space, previous, best, idle, slow_steps = None, None, None, 0, 0
+    if not iterate.point.is_defined:
+        return None
     for _ in range(max_steps):
         observe(iterate, None)
-        if is_fresh := space is None:
-            if not (iterate.point.is_defined and (space := NullSpace(guide, iterate, free, monitor)).is_defined):
+        if is_stale:
+            if not (space := NullSpace(guide, iterate, free, monitor)).is_defined:
                 return None
             iterate = replace(iterate, basic=space.tangent.basic)
-            iterate = _settle_multipliers(iterate, space) if previous is not None or not iterate.y.any() else iterate
-        assert space is not None
+            if steps.sizes or not iterate.y.any():
+                iterate = _settle_multipliers(iterate, space)
+            scale = model.arithmetic.array(space.tangent.scale)
         step, change = space.newton_step(iterate)
-        scale = model.arithmetic.array(space.tangent.scale)
         size = largest((step / scale)[: model.width])
-        if not _LONGEST * size < 1 or (moved := _take_step(iterate, step, change)) is None:
+        stretched = step * (steps.stretch(size) if is_stale else 1)
+        if not _LONGEST * size < 1 or (moved := _take_step(iterate, stretched, change)) is None:
             return None
-        overshoot = largest((iterate.values + step - moved[0].values) / scale)
+        overshoot = largest((iterate.values + stretched - moved[0].values) / scale)
         iterate, was_damped = moved
-        rate = size / previous if previous else model.arithmetic.zero
-        slow_steps += is_fresh and rate * _QUICK > 1 and size > goal
-        idle = 0 if best is None or 100 * size < 99 * best or was_damped else idle + 1
-        previous, best, used = size, size if best is None or was_damped else min(best, size), space
-        if (size <= goal and not was_damped) or idle >= _PATIENCE:
+        steps.add(size, is_stale, was_damped)
+        if (size <= goal and not was_damped) or steps.idle >= _PATIENCE:
             break
-        if was_damped or _is_stale(rate, size, goal, model, guide):
-            space = None
-    tail = 1 / (1 - rate) if 100 * rate < 99 else 100
-    is_blocked = idle > 0 and overshoot > goal and 8 * overshoot > size
-    settled = _settle_multipliers(iterate, used)
-    return Converged(settled, used, abs(step) * tail, step, slow_steps > 1, bool(is_blocked))
+        was_slow = is_stale and steps.slow > 1
+        is_stale = was_damped or was_slow or _is_stale(steps.rate(), size, goal, guide)
+    rate = max(steps.rate(), steps.rate(1))
+    tail = 1 / (1 - rate) if 100 * rate < 99 and steps.slow <= 1 else 100
+    is_blocked = overshoot > 100 * goal and 8 * overshoot > size
+    return Converged(
+        _settle_multipliers(iterate, space), space, abs(step) * tail, step, steps.slow > 1, bool(is_blocked)
+    )
 
 
-def _is_stale(rate: Number, size: Number, goal: Number, model: Model, guide: Model) -> bool:
+def _is_stale(rate: Number, size: Number, goal: Number, guide: Model) -> bool:
     """Whether new factors would pay. They cannot beat the guide's own precision."""
     if not rate:
         return False
@@ -92,7 +123,9 @@ def _take_step(iterate: Iterate, step: np.ndarray, change: np.ndarray) -> tuple[
     model, old = iterate.point.model, iterate.values
     values = model.clip(old + step)
     point = model.at(values[: model.width])
-    if is_damped := not (point.is_defined or not (reached := (values != old) & ~model.is_interior(values)).any()):
+    if is_damped := not (
+        point.is_defined or not (reached := (values != old) & ~model.is_interior(values)).any()
+    ):
         values = np.where(reached, values + (old - values) / _KEPT_DISTANCE, values)
         point = model.at(values[: model.width])
     if not point.is_defined:
@@ -104,13 +137,16 @@ def _settle_multipliers(iterate: Iterate, space: NullSpace) -> Iterate:
     """Refines y until the basic variables' reduced costs stop shrinking."""
     model = iterate.point.model
     y = np.where(iterate.basic[model.width :], filled(model.arithmetic, model.height), iterate.y)
-    iterate, previous = replace(iterate, y=y), None
+    iterate, previous, reference = replace(iterate, y=y), None, largest(y)
     for _ in range(_MAX_MULTIPLIER_STEPS if model.height else 0):
         change = space.newton_step(iterate, moves=False)[1]
         size = largest(change)
         if previous is not None and not 2 * size < previous:
             break
-        iterate, previous = replace(iterate, y=np.where(iterate.basic[model.width :], y, iterate.y + change)), size
-        if size <= 1000 * model.arithmetic.epsilon * largest(iterate.y):
+        iterate, previous = (
+            replace(iterate, y=np.where(iterate.basic[model.width :], y, iterate.y + change)),
+            size,
+        )
+        if size <= 1000 * model.arithmetic.epsilon * (reference := max(reference, size)):
             break
     return iterate

@@ -55,7 +55,9 @@ def augmented_lagrangian(
         feasible = after <= arithmetic.tolerance(RESIDUAL_ALLOWED)
         if feasible and (verdict is Verdict.UNBOUNDED or has_diverged(trial, start)):
             return Verdict.UNBOUNDED, trial
-        if not (feasible or after <= max(leeway, (1 - share / 10) * before) or (not share and after < before)):
+        if not (
+            feasible or after <= max(leeway, (1 - share / 10) * before) or (not share and after < before)
+        ):
             penalty, share = 10 * penalty, share / 2
             if penalty > _LARGEST_PENALTY:
                 return Verdict.INFEASIBLE, iterate
@@ -104,13 +106,17 @@ class _Subproblem(Model):
     def at(self, x: np.ndarray) -> Point:
         return _SubproblemPoint(self, self.inner.at(x))
 
-    def begin(self, centre: Iterate, weights: np.ndarray, share: Number, tangent: Tangent) -> tuple[Iterate, Number]:
+    def begin(
+        self, centre: Iterate, weights: np.ndarray, share: Number, tangent: Tangent
+    ) -> tuple[Iterate, Number]:
         """A point on rows linearised to remove this share of the residual, or as much of it as they can."""
         self.centre, self.y, self.weights = centre.point, centre.y, weights
         tangent.set_jacobian(centre.point.jacobian)
         while _SMALLEST_SHARE * share >= 1:
             self.centre_activity = centre.slacks + share * centre.residual
-            tangent.centre(centre.values, tangent.best_candidates(centre.values, centre.basic), self.centre_activity)
+            tangent.centre(
+                centre.values, tangent.best_candidates(centre.values, centre.basic), self.centre_activity
+            )
             if project(tangent) is Verdict.OPTIMAL:
                 values = tangent.position()
                 if (point := self.at(values[: self.width])).is_defined:
@@ -147,7 +153,9 @@ class _SubproblemPoint(Point):
     def hessian(self, weight: Number, y: np.ndarray) -> np.ndarray:
         model, change = self.model, self.inner.jacobian - self._slopes
         products = model.weights[model.jacobian.rows[model.left]] * change[model.left] * change[model.right]
-        return weight * model.hessian.add_up([self.inner.hessian(1, self._estimate), products], model.arithmetic)
+        return weight * model.hessian.add_up(
+            [self.inner.hessian(1, self._estimate), products], model.arithmetic
+        )
 
     def noise(self, weight: Number, y: np.ndarray) -> Number:
         return self.inner.noise(weight, abs(self._estimate) + abs(y))

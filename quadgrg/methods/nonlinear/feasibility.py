@@ -104,7 +104,10 @@ def _damped_step(iterate: Iterate, tangent: Tangent) -> Iterate | None:
         point = model.at(target if length == 1 else model.clip(x + length * (target - x)))
         if point.has_values:
             trial = model.iterate_at(point, tangent.basic)
-            if abs(trial.residual / tangent.row_scale).sum() <= (1 - length / 10) * before and point.is_defined:
+            if (
+                abs(trial.residual / tangent.row_scale).sum() <= (1 - length / 10) * before
+                and point.is_defined
+            ):
                 return trial
         length /= 2
     return None
@@ -168,7 +171,9 @@ class _ViolationPoint(Point):
 
     def __init__(self, model: _Violation, inner: Point) -> None:
         self.model, self.inner, self.x, self.activity = model, inner, inner.x, inner.activity
-        self.objective = (model.weights * inner.activity).sum() if inner.has_values else model.arithmetic.infinity
+        self.objective = (
+            (model.weights * inner.activity).sum() if inner.has_values else model.arithmetic.infinity
+        )
 
     @cached_property
     def is_defined(self) -> bool:

@@ -23,6 +23,9 @@ from quadgrg.model.monitor import Monitor
 
 # A scaled step under this power of epsilon, 2e-9 in double, is convergence.
 _CONVERGED = 0.56
+# So are this many in a row under this power, 4e-6 in double: rounding hides the way to a singular solution.
+_MAX_SHORT = 8
+_SHORT = 0.35
 # No nonlinear variable changes by more than this many times its size in one step.
 _LONGEST_STEP = 4
 # Steps in a row whose gain is under the rounding error, and searches in a row that find nothing.
@@ -62,7 +65,7 @@ class Newton:
         self._pattern = Pattern(second.shape, [(second.rows, second.columns), (self._curved, self._curved)])
         self._damping = self.arithmetic.zero
         self._relief = 4
-        self._unseen = self._failures = 0
+        self._unseen = self._short = self._failures = 0
 
     def run(self, iterate: Iterate, observe: Observer, max_iterations: int) -> Ending:
         start = iterate
@@ -88,10 +91,11 @@ class Newton:
         self._failures = 0
         self._unseen = self._unseen + 1 if found.decrease <= noise else 0
         undamped = 2 * self._damping * proposal.squared_length <= -proposal.slope
+        self._short = self._short + 1 if proposal.size <= self.arithmetic.tolerance(_SHORT) else 0
         self._adapt_damping(proposal, found, noise)
-        if (converged and undamped) or not proposal.size or self._unseen >= _MAX_UNSEEN * (1 if undamped else 4):
-            return Verdict.OPTIMAL, found.iterate
-        return None, found.iterate
+        creeps = self._short >= _MAX_SHORT or self._unseen >= (_MAX_UNSEEN if undamped else 4 * _MAX_UNSEEN)
+        has_ended = (converged and undamped) or not proposal.size or creeps
+        return Verdict.OPTIMAL if has_ended else None, found.iterate
 
     def hessian_pattern(self) -> Pattern:
         return self.model.hessian
@@ -136,7 +140,7 @@ class Newton:
         return Verdict.FAILED
 
     def _is_linear_ray(self) -> bool:
-        """Whether the endless direction moves no nonlinear variable, and so is a ray of the problem itself."""
+        """Whether the endless direction moves no nonlinear variable, and so is a ray of the problem."""
         return not self.tangent.direction()[self._curved].any()
 
     def _read_proposal(self, iterate: Iterate, model: QuadraticModel) -> _Proposal:

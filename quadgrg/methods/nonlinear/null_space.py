@@ -58,7 +58,10 @@ class NullSpace:
 
     def columns(self, variables: np.ndarray) -> np.ndarray:
         """The columns of Z for these nonbasic or superbasic variables."""
-        partition, basis = self.tangent.workspace.partition, filled(self.arithmetic, (len(self.model.lower), len(variables)))
+        partition, basis = (
+            self.tangent.workspace.partition,
+            filled(self.arithmetic, (len(self.model.lower), len(variables))),
+        )
         for position, variable in enumerate(variables.tolist()):
             self._monitor.check()
             compute_column(partition, variable)
@@ -92,7 +95,9 @@ class NullSpace:
             for array in (order, diagonal, lower):
                 array[[rank, best]] = array[[best, rank]]
             pivots[rank], rest = diagonal[rank], slice(rank + 1, size)
-            column = matrix[order[rank], order[rest]] - lower[rest, :rank] @ (pivots[:rank] * lower[rank, :rank])
+            column = matrix[order[rank], order[rest]] - lower[rest, :rank] @ (
+                pivots[:rank] * lower[rank, :rank]
+            )
             lower[rest, rank] = column / pivots[rank]
             diagonal[rest] -= column * lower[rest, rank]
             rank += 1
@@ -116,7 +121,7 @@ class NullSpace:
         return image
 
     def newton_step(self, iterate: Iterate, moves: bool = True) -> tuple[np.ndarray, np.ndarray]:
-        """The unscaled changes of the values and of y, in the iterate's arithmetic; of y alone unless ``moves``."""
+        """The changes of the values, if it ``moves``, and of y: unscaled, in the iterate's arithmetic."""
         precise, width = iterate.point.model.arithmetic, self.model.width
         scale = precise.array(self.tangent.scale)
         residual, reduced = iterate.residual / scale[width:], iterate.point.reduced_costs(iterate.y) * scale

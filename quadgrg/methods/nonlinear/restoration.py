@@ -24,7 +24,7 @@ _MAX_CORRECTIONS = 24
 # The identity block of the minimum-norm system, small so that the LU prefers the Jacobian's own pivots.
 _IDENTITY_WEIGHT = (1, 64)
 # The old factors serve while each correction shrinks the residual by this much.
-_CHORD_GAIN = 100
+_CHORD_GAIN = 300
 
 
 def scaled_residual(iterate: Iterate, row_scale: np.ndarray) -> Number:
@@ -39,7 +39,9 @@ class Restoration:
         self._minimum_norm = _MinimumNorm(model, monitor) if minimum_norm else None
         self._tangent: Tangent | None = None
 
-    def restore(self, values: np.ndarray, basic: np.ndarray, y: np.ndarray, scale: np.ndarray) -> Iterate | None:
+    def restore(
+        self, values: np.ndarray, basic: np.ndarray, y: np.ndarray, scale: np.ndarray
+    ) -> Iterate | None:
         """None if a function is undefined on the way, or if the corrections do not converge."""
         model, arithmetic, width = self._model, self._model.arithmetic, self._model.width
         least_change, best, previous = self._minimum_norm, None, arithmetic.infinity
@@ -61,7 +63,9 @@ class Restoration:
             corrected = None
             if least_change:
                 loose = loose & (iterate.residual == 0)
-                corrected = least_change.correct(iterate, loose, scale, count > 0 and _CHORD_GAIN * size < previous)
+                corrected = least_change.correct(
+                    iterate, loose, scale, count > 0 and _CHORD_GAIN * size < previous
+                )
             if corrected is None:
                 least_change = None
                 if (moved := self._newton_on_basics(iterate, scale)) is None:
@@ -98,7 +102,9 @@ class _MinimumNorm:
         self._used = np.zeros(0, dtype=bool)
         self._entries = filled(model.arithmetic, 0)
 
-    def correct(self, iterate: Iterate, loose: np.ndarray, scale: np.ndarray, reuse: bool) -> np.ndarray | None:
+    def correct(
+        self, iterate: Iterate, loose: np.ndarray, scale: np.ndarray, reuse: bool
+    ) -> np.ndarray | None:
         """None where the free variables cannot remove the residual."""
         model, width = self._model, self._model.width
         used = np.concatenate([model.is_interior(iterate.values)[:width], ~loose])

@@ -29,13 +29,15 @@ _MIXTURES_TRIED = 4
 _COORDINATES_TRIED = 40
 # Scaled lengths of the trial steps, as powers of 1/2: a long one shows a high-order descent above the noise,
 # and a short one a slight negative curvature before higher terms cover it.
-_LENGTHS = (4, 12, 30)
+_LENGTHS = (4, 12, 24)
 # From the first few trial points a descent is run, which finds a valley that curves away from the line.
 _DESCENTS = 4
 _DESCENT_STEPS = 3
 
 
-def doubtful_directions(solution: Converged, weak: np.ndarray, is_singular: bool, at_kink: bool) -> list[np.ndarray]:
+def doubtful_directions(
+    solution: Converged, weak: np.ndarray, is_singular: bool, at_kink: bool
+) -> list[np.ndarray]:
     """Scaled directions, as floats, along which the objective might fall. ``weak`` masks the nonbasic
     variables whose reduced cost is zero.
     """
@@ -50,7 +52,7 @@ def doubtful_directions(solution: Converged, weak: np.ndarray, is_singular: bool
         if at_kink:
             movable = np.flatnonzero(~iterate.basic & (model.lower < model.upper))[:_COORDINATES_TRIED]
             directions += [side * column for column in _floats(space.columns(movable)).T for side in (1, -1)]
-        if not len(variables) or not (is_singular or weak.any() or at_kink):
+        if not len(variables) or not (is_singular or len(space.held) or weak.any() or at_kink):
             return directions
         basis = space.columns(variables)
         matrix, units = space.reduce(basis)
@@ -95,7 +97,9 @@ def _negative_in_cone(matrix: np.ndarray, cone: np.ndarray) -> Iterator[np.ndarr
                     (faces.append if number else faces.appendleft)(smaller)
 
 
-def _flat_directions(values: np.ndarray, vectors: np.ndarray, cone: np.ndarray, is_singular: bool) -> list[np.ndarray]:
+def _flat_directions(
+    values: np.ndarray, vectors: np.ndarray, cone: np.ndarray, is_singular: bool
+) -> list[np.ndarray]:
     """Where a singular solution is only approached, its least curvatures may not look small."""
     flat = vectors[:, values < _FLAT]
     if is_singular and (len(values) <= _EIGENVECTORS_TRIED or not flat.size):
@@ -138,5 +142,7 @@ def find_lower_point(
 def _is_lower(trial: Iterate, start: Iterate) -> bool:
     """What is left of the residuals may be worth any multiplier where the constraints are dependent."""
     weights = abs(start.y) + abs(trial.y)
-    doubt = sum(each.point.noise(1, weights) + (weights * abs(each.residual)).sum() for each in (trial, start))
+    doubt = sum(
+        each.point.noise(1, weights) + (weights * abs(each.residual)).sum() for each in (trial, start)
+    )
     return bool(trial.point.objective < start.point.objective - 16 * doubt)

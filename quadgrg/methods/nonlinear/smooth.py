@@ -76,7 +76,9 @@ class FirstOrder:
             max_iterations, keeps_basis = max_iterations - max(objective.steps, 1), False
             if has_diverged(iterate, start):
                 return Verdict.UNBOUNDED, iterate
-            gained = before.merit(iterate.y) - iterate.merit(iterate.y) > 1000 * iterate.point.noise(1, iterate.y)
+            gained = before.merit(iterate.y) - iterate.merit(iterate.y) > 1000 * iterate.point.noise(
+                1, iterate.y
+            )
             if verdict and not (verdict is Verdict.OPTIMAL and gained and objective.stalled):
                 return verdict, iterate
         return Verdict.FAILED, iterate
@@ -146,7 +148,11 @@ class Smooth(Objective):
             self._unseen = 0
             return Step.STALLED
         self._accept(found.iterate)
-        if blocker is None or found.length != subspace.step or model.is_interior(found.iterate.values)[blocker]:
+        if (
+            blocker is None
+            or found.length != subspace.step
+            or model.is_interior(found.iterate.values)[blocker]
+        ):
             return Step.INTERIOR
         if subspace.blocking_row >= 0:  # The factorisation may be new, with its rows in another order.
             subspace.blocking_row = list(self.workspace.partition.basic).index(blocker)
@@ -166,7 +172,9 @@ class Smooth(Objective):
         superbasics, width = self.workspace.superbasics, self._model.width
         sizes = np.maximum(abs(self._iterate.point.x), self._model.typical) / self._tangent.scale[:width]
         drifted = self._settings.fixed_step is None and max(largest(sizes), largest(1 / sizes)) > _DECAY
-        decayed = self.steps > len(superbasics) and largest(direction) > _DECAY * largest(direction[superbasics])
+        decayed = self.steps > len(superbasics) and largest(direction) > _DECAY * largest(
+            direction[superbasics]
+        )
         if self.steps >= self._max_steps or drifted or decayed:
             raise _RoundOver
         reduced = self._reduced_gradient() * self._unit / self._tangent.scale[superbasics]
@@ -180,7 +188,9 @@ class Smooth(Objective):
         def trial(length: Number) -> Iterate | None:
             values = model.clip(start.values + length * direction * tangent.scale)
             if blocker is not None and length == limit:
-                values[blocker] = (model.upper if subspace.blocking_state == AT_UPPER else model.lower)[blocker]
+                values[blocker] = (model.upper if subspace.blocking_state == AT_UPPER else model.lower)[
+                    blocker
+                ]
             return self._restoration.restore(values, start.basic, start.y, tangent.scale)
 
         noise = start.point.noise(1, start.y)
@@ -201,9 +211,8 @@ class Smooth(Objective):
         displaced = (states == AT_LOWER) & (iterate.values != model.lower)
         for variable in np.flatnonzero(displaced | ((states == AT_UPPER) & (iterate.values != model.upper))):
             set_state(workspace.partition, int(variable), BETWEEN)
-        workspace.partition.x = self._arithmetic.zeros(workspace.size)
         workspace.partition.degenerate_steps = 0
-        tangent.set_origin(iterate.values)
+        tangent.move_origin(iterate.values)
         if model.nonlinear_rows.any():
             tangent.set_jacobian(iterate.point.jacobian)
             if workspace.refresh():

@@ -22,6 +22,8 @@ _DEPENDENCE = 0.6
 # A row whose gradient vanishes keeps this share of its first scale, so that its noise is not magnified.
 _LEAST_ROW_SHARE = 10_000
 
+Bounds = tuple[np.ndarray, np.ndarray]
+
 
 class Tangent:
     """Call ``rescale``, ``set_jacobian`` and ``centre``; run a linear method; then read ``position``."""
@@ -68,28 +70,33 @@ class Tangent:
         slacks = filled(self.arithmetic, self.model.height, -1)
         self.workspace.set_matrix_values(self.arithmetic.vector(np.concatenate([self.entries, slacks])))
 
-    def set_origin(self, origin: np.ndarray, bounds: tuple[np.ndarray, np.ndarray] | None = None) -> None:
-        """Measures steps from here. ``bounds`` stand in for the model's."""
+    def move_origin(self, origin: np.ndarray) -> None:
+        """Measures steps from here, keeping the basis and R."""
+        self.workspace.partition.x = self.arithmetic.zeros(len(origin))
+        self.workspace.bounds = self._step_bounds(origin, None)
+        self.workspace.restore_bounds()
+
+    def _step_bounds(self, origin: np.ndarray, bounds: Bounds | None) -> Bounds:
         self._origin = origin
         self._lower, self._upper = bounds or (self.model.lower, self.model.upper)
-        self.workspace.set_bounds((self._lower - origin) / self.scale, (self._upper - origin) / self.scale)
+        return (self._lower - origin) / self.scale, (self._upper - origin) / self.scale
 
     def centre(
         self,
         values: np.ndarray,
         candidates: np.ndarray,
         activity: np.ndarray | None = None,
-        bounds: tuple[np.ndarray, np.ndarray] | None = None,
+        bounds: Bounds | None = None,
     ) -> None:
-        """Starts at ``values`` with a basis from ``candidates``.
+        """Starts at ``values`` with a basis from ``candidates``. ``bounds`` stand in for the model's.
 
         Where the rows' ``activity`` differs from the slacks, the basic variables take Newton's step.
         """
         origin = values if activity is None else np.concatenate([values[: self.model.width], activity])
-        self.set_origin(origin, bounds)
+        step_bounds = self._step_bounds(origin, bounds)
         states = np.where(values <= self._lower, AT_LOWER, np.where(values >= self._upper, AT_UPPER, BETWEEN))
         states[candidates] = BASIC
-        self.workspace.start_from(states, self.arithmetic.vector((values - origin) / self.scale))
+        self.workspace.start_from(states, self.arithmetic.vector((values - origin) / self.scale), step_bounds)
 
     def best_candidates(self, values: np.ndarray, basic: np.ndarray) -> np.ndarray:
         """The basic and superbasic variables. An equality's slack is basic only if nothing else can be."""
