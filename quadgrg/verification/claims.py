@@ -13,9 +13,10 @@ from quadgrg.model.errors import InputError
 from quadgrg.model.numbers import Real
 from quadgrg.model.options import DEFAULT_DIGITS, EXTRA_DIGITS_SHOWN, Options, Precision
 from quadgrg.model.problem import Problem
-from quadgrg.model.result import Result, Status
+from quadgrg.model.result import Basis, Result, Status
 from quadgrg.model.summary import rounded
-from quadgrg.verification.findings import Rejected
+from quadgrg.verification.data import Data
+from quadgrg.verification.findings import NoProof, Rejected
 
 # Digits shown at a fixed precision -> the least that it must reach to call a result optimal.
 _FIXED_PRECISIONS = {
@@ -37,7 +38,7 @@ class Claims:
             for number in (() if part is None else part)
             if number is not None
         ]
-        self.is_exact = all(isinstance(number, Fraction | int) for number in numbers)
+        self.is_exact = bool(numbers) and all(isinstance(number, Fraction | mpq | int) for number in numbers)
         default = max(result.digits, DEFAULT_DIGITS) + EXTRA_DIGITS_SHOWN
         self.shown = max((number.shown for number in numbers if isinstance(number, Real)), default=default)
         self.is_rough = not self.is_exact and (
@@ -100,6 +101,27 @@ class Claims:
             values = [values[name] for name in names]
         return [self.number(field, value) if value else ZERO for value in values]
 
+    @property
+    def basis(self) -> Basis:
+        basis = self.result.basis
+        if basis is None or (len(basis.rows), len(basis.variables)) != self.problem.shape:
+            raise NoProof("the result has no basis")
+        return basis
+
+    def active_set(self, data: Data) -> tuple[list[Exact], list[int]]:
+        """x and the rows' activities, each exactly on the bound that the basis puts it at, and the others."""
+        values, letters = data.with_activities(self.by_variable("x")), "".join(self.basis)
+        for place, letter in enumerate(letters):
+            if letter in "LU":
+                values[place] = data.lower[place] if letter == "L" else data.upper[place]
+                if not is_finite(values[place]):
+                    raise NoProof(f"the basis puts {data.label(place)} at a bound that it does not have")
+        return values, [place for place, letter in enumerate(letters) if letter in "BS"]
+
+    @property
+    def summary(self) -> str:
+        return f"{self.result.digits} digits of the objective and {self.result.x_digits} of x"
+
     def compare(self, objective: Exact | None, x: Sequence[Exact], radius: Exact = ZERO) -> None:
         """Rejects digits that differ from the true values, each of which is within ``radius`` of these."""
         result = self.result
@@ -111,7 +133,7 @@ class Claims:
                 self._compare(f"variable {name!r}", given, true, radius, result.x_digits)
 
     def _compare(self, label: str, given: Exact, true: Exact, radius: Exact, digits: int) -> None:
-        scale = abs(true) if abs(true) > radius and (given or self.is_exact) else ONE
+        scale = abs(true) if abs(true) > radius else ONE
         if digits and abs(given - true) > self.error_of(digits) * scale + radius:
             raise Rejected(
                 f"{label} does not have the {digits} digits claimed: it is {rounded(given - true, 2)} from"

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from gmpy2 import mpq
 
-from quadgrg.arithmetic.exact import ZERO, Exact, bits_for, is_finite
-from quadgrg.arithmetic.interpreted import MultiplePrecision
+from quadgrg.arithmetic.exact import ONE, ZERO, Exact, bits_for, is_finite
+from quadgrg.arithmetic.interpreted import MultiplePrecision, Rational
 from quadgrg.expressions.formulas import Formulas, UndefinedValue
 from quadgrg.model.nonlinear import OBJECTIVE, Part
 from quadgrg.model.problem import Problem, is_formula
@@ -39,13 +39,14 @@ class Data:
         self.upper = convert([*problem.upper, *problem.row_upper])
 
     @classmethod
-    def at_rate(cls, problem: Problem, rate: Exact | None, digits: int) -> Data:
-        """In rationals. A formula in the growth rate is rounded far beyond these digits."""
+    def at_rate(cls, problem: Problem, rate: Exact | None, digits: int | None) -> Data:
+        """In rationals. A formula in the growth rate is rounded far beyond these digits, if any are given."""
+        arithmetic = Rational() if digits is None else _precise(digits)
 
         def convert(coefficients: list[Any]) -> list[Exact]:
             formulas = [value for value in coefficients if is_formula(value)]
             try:
-                values = iter(Formulas(formulas).values(rate, _precise(digits)) if formulas else ())
+                values = iter(Formulas(formulas).values(rate, arithmetic) if formulas else ())
             except UndefinedValue as error:
                 raise Rejected(f"the model cannot be evaluated at this growth rate: {error}") from None
             return [mpq(next(values)) if is_formula(value) else value for value in coefficients]
@@ -56,6 +57,10 @@ class Data:
         if place < self.width:
             return f"variable {self.problem.variable_names[place]!r}"
         return f"row {self.problem.row_names[place - self.width]!r}"
+
+    def equations(self) -> Entries:
+        """A x - s = 0, where s are the rows' activities."""
+        return self.matrix + [(row, self.width + row, -ONE) for row in range(self.height)]
 
     def with_activities(self, x: Sequence[Any]) -> list[Any]:
         """x and then A x."""

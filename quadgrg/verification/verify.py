@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
+from quadgrg.arithmetic.exact import Exact
 from quadgrg.model.errors import InputError
+from quadgrg.model.monitor import Monitor, Stopped
+from quadgrg.model.options import Options
 from quadgrg.model.problem import Problem
 from quadgrg.model.result import Result, Status
+from quadgrg.verification import rational_proofs
 from quadgrg.verification.claims import Claims
 from quadgrg.verification.data import Data
-from quadgrg.verification.findings import Rejected, Verification
+from quadgrg.verification.findings import NoProof, Rejected, Verification
 from quadgrg.verification.growth import check_growth
 from quadgrg.verification.optimality import check_optimum
 from quadgrg.verification.rays import check_farkas_ray, check_unbounded, crossed_bounds
@@ -15,16 +21,27 @@ from quadgrg.verification.rays import check_farkas_ray, check_unbounded, crossed
 _SOLVED = (Status.OPTIMAL, Status.INACCURATE)
 
 
-def verify(problem: Problem, result: Result) -> Verification:
-    """Judges a result by the digits that it claims, with none of the solver's methods. True if it holds."""
+def verify(
+    problem: Problem, result: Result, *, prove: bool = False, time_limit: float | None = None
+) -> Verification:
+    """Judges a result by the digits that it claims, with none of the solver's methods. True if it holds.
+
+    The optimality conditions, or the ray, are always checked. ``prove`` also tries a proof in rationals or
+    intervals, for at most about ``time_limit`` seconds. ``proved`` says whether it went through.
+    """
     if not isinstance(problem, Problem):
         raise InputError(f"verify takes a Problem and then a Result, not {type(problem).__name__}")
     if not isinstance(result, Result):
         raise InputError(
             f"verify takes a quadgrg Result, not {type(result).__name__}; assess judges other answers"
         )
+    monitor, claims = Monitor(Options(time_limit=time_limit)), Claims(problem, result)
     try:
-        return Verification(True, False, _check(Claims(problem, result)))
+        checked = _check(claims)
+        try:
+            return Verification(True, prove, _prove(claims, monitor.check) if prove else checked)
+        except (NoProof, Stopped) as obstacle:
+            return Verification(True, False, f"{checked}; there is no proof, because {obstacle}")
     except Rejected as rejection:
         return Verification(False, False, str(rejection))
 
@@ -38,7 +55,7 @@ def _check(claims: Claims) -> str:
         _require_bracket(result)
         check_growth(claims)
         return f"the fluxes hold {digits} at one end of the growth bracket, and the Farkas ray at the other"
-    data = Data.at_rate(problem, _rate(claims), claims.shown)
+    data = Data.at_rate(problem, _rate(claims), None if claims.is_exact else claims.shown)
     if result.status in _SOLVED:
         check_optimum(data, claims)
         return f"the optimality (KKT) conditions hold {digits}"
@@ -49,6 +66,32 @@ def _check(claims: Claims) -> str:
         return crossed
     check_farkas_ray(data, claims.by_row("farkas_ray"), claims.ray)
     return "the Farkas ray shows that the rows and bounds conflict"
+
+
+def _prove(claims: Claims, check: Callable[[], None]) -> str:
+    # These load FLINT, which a check does without.
+    from quadgrg.verification import growth_proofs, krawczyk
+
+    problem, status = claims.problem, claims.result.status
+    if _maximises_growth(problem) and status in _SOLVED:
+        return growth_proofs.prove_growth(claims, check)
+    if problem.depends_on_growth and status is Status.INFEASIBLE:
+        return growth_proofs.prove_infeasible_at_rate(claims, _rate(claims), check)
+    if problem.depends_on_growth and status in _SOLVED and not claims.is_exact:
+        return growth_proofs.prove_optimum_at_rate(claims, _rate(claims), check)
+    try:
+        data = Data.at_rate(problem, _rate(claims), None)
+    except Rejected:
+        raise NoProof("the model's coefficients are not rational at this growth rate") from None
+    if status is Status.INFEASIBLE:
+        return crossed_bounds(data) or rational_proofs.prove_infeasible(data, claims, check)
+    if status is Status.UNBOUNDED:
+        if problem.nonlinear:
+            raise NoProof("unboundedness is proved only for linear and quadratic problems")
+        return rational_proofs.prove_unbounded(data, claims, check)
+    if problem.nonlinear or not rational_proofs.is_convex(data, check):
+        return krawczyk.prove_local_optimum(data, claims, check)
+    return rational_proofs.prove_optimum(data, claims, check)
 
 
 def _maximises_growth(problem: Problem) -> bool:
@@ -62,7 +105,7 @@ def _require_bracket(result: Result) -> None:
         )
 
 
-def _rate(claims: Claims) -> object:
+def _rate(claims: Claims) -> Exact | None:
     """The growth rate at which a result that is not a greatest rate makes its claim."""
     if not _maximises_growth(claims.problem):
         return claims.problem.growth_rate
