@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from quadgrg.arithmetic.interpreted import Rational
+from quadgrg.driver.exact import settle_exactly
 from quadgrg.driver.position import Start, position_of
 from quadgrg.driver.program import Program
 from quadgrg.driver.reporting import Answer, Reporter, digits_to_settle
-from quadgrg.driver.stages import Goal, Outcome, Stages, fits_double
+from quadgrg.driver.stages import Stages, fits_double
 from quadgrg.methods.workspace import Verdict
 from quadgrg.model.errors import InputError
 from quadgrg.model.monitor import Monitor, Stopped
@@ -39,7 +39,7 @@ def _solve_precisely(program: Program, reporter: Reporter) -> Result:
     stages, digits = reporter.stages, digits_to_settle(reporter.options)
     outcome = stages.solve(program, digits)
     if reporter.options.precision is Precision.EXACT:
-        outcome = stages.settle_in(Rational(), program, Goal(0, 0), "exact") or Outcome(Verdict.FAILED)
+        outcome = settle_exactly(stages, program, outcome)
     return reporter.outcome(outcome)
 
 

@@ -11,8 +11,10 @@ from typing import Any
 
 from gmpy2 import lcm, mpq, mpz
 
-from quadgrg.arithmetic.exact import Exact
+from quadgrg.arithmetic.exact import ONE, Exact
 from quadgrg.linalg.equations import Equations
+
+Entries = list[tuple[int, int, Exact]]
 
 # A pivot is left to FLINT if its updates times its bits exceed this many for each equation that remains.
 _WORK_PER_EQUATION = 20
@@ -21,7 +23,7 @@ _PRIME = 2**61 - 1
 
 
 def solve_rational(
-    entries: Iterable[tuple[int, int, Exact]],
+    entries: Entries,
     values: Sequence[Exact],
     unknowns: Iterable[int],
     check: Callable[[], None] = lambda: None,
@@ -41,6 +43,27 @@ def solve_rational(
             break
         equations.eliminate(equation, unknown)
     return equations.substitute(values)
+
+
+def solve_stationary(
+    rows: Entries,
+    hessian: Entries,
+    cost: Sequence[Exact],
+    guess: tuple[Sequence[Exact], Sequence[Exact]],
+    free: Sequence[int],
+    check: Callable[[], None],
+) -> tuple[list[Exact], list[Exact]]:
+    """x and y with  A x = 0,  and  c + Q x = A'y  where x is free. The rest of ``guess`` is kept."""
+    (size, height), is_free = map(len, guess), set(free)
+    values, multipliers = [*guess[0], *guess[1], ONE], range(size, size + height)
+    slopes = [(column, size + row, -value) for row, column, value in rows]
+    slopes += [(column, multipliers.stop, value) for column, value in enumerate(cost)] + hessian
+    slopes = [(height + place, other, value) for place, other, value in slopes if place in is_free]
+    if hessian and len(free) > height:
+        values = solve_rational(rows + slopes, values, [*free, *multipliers], check)
+    else:
+        values = solve_rational(slopes, solve_rational(rows, values, free, check), multipliers, check)
+    return values[:size], values[size:-1]
 
 
 def _solve_dense(equations: Equations, values: list[Exact], check: Callable[[], None]) -> list[Exact]:

@@ -10,9 +10,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from quadgrg.arithmetic.exact import ONE, ZERO, Exact
+from quadgrg.arithmetic.exact import ZERO, Exact
 from quadgrg.linalg.equations import Equations
-from quadgrg.linalg.rational import solve_rational
+from quadgrg.linalg.rational import solve_rational, solve_stationary
 from quadgrg.model.result import Result
 from quadgrg.verification.claims import Claims
 from quadgrg.verification.data import Data, Entries, evaluate, transposed
@@ -25,7 +25,10 @@ def prove_optimum(data: Data, claims: Claims, check: Callable[[], None]) -> str:
     """For a convex objective."""
     if claims.is_exact:
         return "the optimality conditions hold in rationals, so this is the optimum"
-    x, y = _stationary_point(data, claims, check)
+    values, free = claims.active_set(data)
+    guess = values, claims.by_row("multipliers")
+    values, y = solve_stationary(data.equations(), data.hessian, data.cost, guess, free, check)
+    x = values[: data.width]
     local = evaluate(data, x, y, claims.shown)
     exact = {"objective": local.objective, "x": x, "multipliers": y, "reduced_costs": local.reduced_costs(y)}
     _must_pass("the basis, solved exactly, is not optimal", check_optimum, data, _with(claims, exact))
@@ -68,25 +71,6 @@ def is_convex(data: Data, check: Callable[[], None]) -> bool:
             elif rows[variable]:
                 return False
     return True
-
-
-def _stationary_point(data: Data, claims: Claims, check: Callable[[], None]) -> tuple[list[Any], list[Any]]:
-    """The unknowns are x, the activities and y, and a last value is the constant 1."""
-    values, free = claims.active_set(data)
-    size, is_free = len(values), set(free)
-    values += [*claims.by_row("multipliers"), ONE]
-    multipliers, rows = range(size, size + data.height), data.equations()
-    slopes = [
-        *((column, size + row, -value) for row, column, value in rows),
-        *((column, len(values) - 1, cost) for column, cost in enumerate(data.cost)),
-        *data.hessian,
-    ]
-    slopes = [(data.height + place, other, value) for place, other, value in slopes if place in is_free]
-    if data.hessian:
-        values = solve_rational(rows + slopes, values, [*free, *multipliers], check)
-    else:
-        values = solve_rational(slopes, solve_rational(rows, values, free, check), multipliers, check)
-    return values[: data.width], values[size:-1]
 
 
 def _made_to_cancel(
