@@ -59,13 +59,16 @@ def solve_with(problem: Problem | Any, options: Options, start: Any = None, verb
     if isinstance(start, str | PathLike):
         start = load_start(start, problem)
     with progress_display(verbose) as display:
-        monitor = Monitor(options, display)
-        if problem.growth_rate is None and problem.depends_on_growth:
-            return maximise_growth(problem, options, monitor, start)
-        solve_one = partial(_solve_program, options=options, monitor=monitor, start=start)
-        if options.feasibility_tolerance and not problem.depends_on_growth:
-            return forgiving(solve_one, problem, options.feasibility_tolerance, monitor)
-        return solve_one(problem)
+        return solve_watched(problem, options, Monitor(options, display), start)
+
+
+def solve_watched(problem: Problem, options: Options, monitor: Monitor, start: Any) -> Result:
+    if problem.growth_rate is None and problem.depends_on_growth:
+        return maximise_growth(problem, options, monitor, start)
+    solve_one = partial(_solve_program, options=options, monitor=monitor, start=start)
+    if options.feasibility_tolerance and not problem.depends_on_growth:
+        return forgiving(solve_one, problem, options.feasibility_tolerance, monitor)
+    return solve_one(problem)
 
 
 def _solve_program(problem: Problem, options: Options, monitor: Monitor, start: Any) -> Result:
