@@ -1,7 +1,8 @@
 """The projected augmented Lagrangian method of MINOS: a sequence of linearly constrained subproblems.
 
 With a(x) the rows linearised at the current point and r = c(x) - a(x), each one minimises
-f - y'r + r'Pr / 2  subject to the bounds on x and a(x), and its multipliers become the next y.
+f - y'r + r'Pr / 2  subject to the bounds on x and a(x), and its multipliers become the next y. Where the
+linearised rows conflict they are dropped, and r is the distance from c(x) to its bounds.
 """
 
 from __future__ import annotations
@@ -28,9 +29,9 @@ _MAX_SUBPROBLEMS = 200
 # An early subproblem is a poor model of the problem, and not worth solving to the end.
 _MINOR_ITERATIONS = 40
 # The penalty, relative to the objective's gradient, past which the violation is taken to be locally least.
-_LARGEST_PENALTY = 10**14
-# The share of the residual that the linearised rows must remove is cut to 1 / this before it becomes zero.
-_SMALLEST_SHARE = 100
+_LARGEST_PENALTY = 10**12
+# The linearised rows are dropped once they cannot remove 1 / this of the residual.
+_SMALLEST_SHARE = 4
 # Beyond this many products the penalty's own curvature is left to the damping.
 _MOST_PAIRS = 3_000_000
 
@@ -41,49 +42,48 @@ def augmented_lagrangian(
     """From a point that satisfies the linear rows. ``method_for`` gives the method for the subproblems."""
     model, start = iterate.point.model, iterate
     arithmetic, subproblem = model.arithmetic, _Subproblem(model)
-    tangent, method = Tangent(subproblem, monitor), method_for(subproblem)
+    tangent, method = Tangent(model, monitor), method_for(subproblem)
     penalty = share = leeway = arithmetic.one
     unit = arithmetic.zero
     for _ in range(_MAX_SUBPROBLEMS):
         tangent.rescale(iterate.point.x, iterate.point.jacobian)
-        unit = max(unit / 4, largest(tangent.scaled_gradient(iterate.point.gradient))) or arithmetic.one
-        weights = penalty * unit / tangent.row_scale**2
-        inner, share = subproblem.begin(iterate, weights, share, tangent)
+        unit = max(unit / 2, largest(tangent.scaled_gradient(iterate.point.gradient))) or arithmetic.one
+        inner = subproblem.begin(iterate, penalty * unit / tangent.row_scale**2, share, tangent)
         verdict, inner = method.run(inner, lambda at, size: observe(_outer(at), size), _MINOR_ITERATIONS)
-        trial = _outer(inner)
+        trial, share = _outer(inner), subproblem.share
         before, after = (scaled_residual(each, tangent.row_scale) for each in (iterate, trial))
         feasible = after <= arithmetic.tolerance(RESIDUAL_ALLOWED)
         if feasible and (verdict is Verdict.UNBOUNDED or has_diverged(trial, start)):
             return Verdict.UNBOUNDED, trial
-        if not (
-            feasible or after <= max(leeway, (1 - share / 10) * before) or (not share and after < before)
-        ):
-            penalty, share = 10 * penalty, share / 2
-            if penalty > _LARGEST_PENALTY:
-                return Verdict.INFEASIBLE, iterate
-            continue
         moved = largest((trial.point.x - iterate.point.x) / tangent.scale[: model.width])
         if feasible and verdict is Verdict.OPTIMAL and moved <= arithmetic.tolerance(0.3):
             return verdict, trial
-        if share == 1 and 10 * after < before:
-            penalty /= 3
-        elif share < 1 and 2 * after > before:
-            penalty *= 4
+        if feasible or after <= max(leeway, (1 - share / 10) * before):
+            penalty = _next_penalty(penalty, share, before, after)
+            iterate, leeway, share = trial, leeway * 2 / 3, arithmetic.one
+        else:
+            penalty, share = 10 * penalty, share / 2
         if penalty > _LARGEST_PENALTY:
-            return Verdict.INFEASIBLE, trial
-        iterate, leeway, share = trial, leeway * 2 / 3, min(arithmetic.one, 4 * share or arithmetic.one)
+            return Verdict.INFEASIBLE, iterate
     return Verdict.FAILED, iterate
 
 
+def _next_penalty(penalty: Number, share: Number, before: Number, after: Number) -> Number:
+    """Near a solution the linearised rows do the work, and a penalty only slows the steps."""
+    if share == 1:
+        return penalty / 3 if 10 * after < before else penalty
+    return 5 * penalty if 2 * after > before else penalty
+
+
 def _outer(inner: Iterate) -> Iterate:
+    """A subproblem's iterate as one of the problem. A slack that is off its bounds follows its row."""
     assert isinstance(inner.point, _SubproblemPoint)
-    return replace(inner, point=inner.point.inner, values=_with_free_slacks(inner, inner.point.inner))
-
-
-def _with_free_slacks(iterate: Iterate, point: Point) -> np.ndarray:
-    """A slack that is off its bounds follows its row."""
-    model = point.model
-    return np.where(model.is_interior(iterate.values), model.iterate_at(point).values, iterate.values)
+    subproblem, point = inner.point.model, inner.point.inner
+    values = np.where(
+        subproblem.is_interior(inner.values), point.model.iterate_at(point).values, inner.values
+    )
+    y = inner.y if subproblem.share else inner.y + inner.point.estimate
+    return Iterate(point, values, inner.basic, y)
 
 
 class _Subproblem(Model):
@@ -91,7 +91,9 @@ class _Subproblem(Model):
         vars(self).update(vars(model))
         self.inner, self.nonlinear_rows = model, np.zeros(model.height, dtype=bool)
         pattern = model.jacobian
-        entries = np.flatnonzero(model.nonlinear_rows[pattern.rows] & model.curved[pattern.columns])
+        entries = np.flatnonzero(model.nonlinear_rows[pattern.rows])
+        self.curved = model.curved.copy()
+        self.curved[pattern.columns[entries]] = True
         entries = entries[np.argsort(pattern.rows[entries], kind="stable")]
         counts = np.bincount(pattern.rows[entries], minlength=model.height)
         if (counts**2).sum() > _MOST_PAIRS:
@@ -106,24 +108,23 @@ class _Subproblem(Model):
     def at(self, x: np.ndarray) -> Point:
         return _SubproblemPoint(self, self.inner.at(x))
 
-    def begin(
-        self, centre: Iterate, weights: np.ndarray, share: Number, tangent: Tangent
-    ) -> tuple[Iterate, Number]:
-        """A point on rows linearised to remove this share of the residual, or as much of it as they can."""
-        self.centre, self.y, self.weights = centre.point, centre.y, weights
+    def begin(self, centre: Iterate, weights: np.ndarray, share: Number, tangent: Tangent) -> Iterate:
+        """A point on rows linearised to remove this share of the residual, or what they can of it."""
+        self.centre, self.y, self.weights, self.share = centre.point, centre.y, weights, share
+        self.lower, self.upper = self.inner.lower, self.inner.upper
         tangent.set_jacobian(centre.point.jacobian)
-        while _SMALLEST_SHARE * share >= 1:
-            self.centre_activity = centre.slacks + share * centre.residual
-            tangent.centre(
-                centre.values, tangent.best_candidates(centre.values, centre.basic), self.centre_activity
-            )
+        candidates = tangent.best_candidates(centre.values, centre.basic)
+        while _SMALLEST_SHARE * self.share >= 1:
+            self.centre_activity = centre.slacks + self.share * centre.residual
+            tangent.centre(centre.values, candidates, self.centre_activity)
             if project(tangent) is Verdict.OPTIMAL:
                 values = tangent.position()
                 if (point := self.at(values[: self.width])).is_defined:
-                    return Iterate(point, values, tangent.basic, centre.y), share
-            share /= 2
-        self.centre_activity = centre.slacks
-        return replace(centre, point=_SubproblemPoint(self, centre.point)), self.arithmetic.zero
+                    return Iterate(point, values, tangent.basic, centre.y)
+            self.share /= 2
+        self.share, self.centre_activity = self.arithmetic.zero, centre.point.activity
+        self.lower, self.upper = self.inner.bounds_without_nonlinear_rows()
+        return replace(self.iterate_at(_SubproblemPoint(self, centre.point)), y=centre.y)
 
 
 class _SubproblemPoint(Point):
@@ -133,29 +134,39 @@ class _SubproblemPoint(Point):
         self.model, self.inner, self.x = model, inner, inner.x
         self._slopes, step = model.centre.jacobian, inner.x - model.centre.x
         self.activity = model.centre_activity + model.jacobian.times(self._slopes, step, model.arithmetic)
-        departure = np.where(model.inner.nonlinear_rows, inner.activity - self.activity, 0)
-        self._estimate = np.where(model.inner.nonlinear_rows, model.y - model.weights * departure, 0)
-        self.objective = inner.objective - ((model.y + self._estimate) * departure).sum() / 2
+        target, self._penalised = self.activity, model.inner.nonlinear_rows
+        if not model.share:
+            shifted = np.concatenate([inner.x, inner.activity - model.y / model.weights])
+            target = model.inner.clip(shifted)[model.width :]
+            self._penalised = self._penalised & ~model.inner.is_interior(shifted)[model.width :]
+        departure = np.where(model.inner.nonlinear_rows, inner.activity - target, 0)
+        self.estimate = np.where(self._penalised, model.y - model.weights * departure, 0)
+        """The multipliers that the penalty implies."""
+        self.objective = inner.objective - ((model.y + self.estimate) * departure).sum() / 2
 
     @cached_property
     def is_defined(self) -> bool:
         return self.has_values and self.inner.is_defined
 
     @cached_property
+    def _departure_slopes(self) -> np.ndarray:
+        return self.inner.jacobian - self._slopes if self.model.share else self.inner.jacobian
+
+    @cached_property
     def gradient(self) -> np.ndarray:
-        model, change = self.model, self.inner.jacobian - self._slopes
-        return self.inner.gradient - model.jacobian.transposed_times(change, self._estimate, model.arithmetic)
+        model = self.model
+        pull = model.jacobian.transposed_times(self._departure_slopes, self.estimate, model.arithmetic)
+        return self.inner.gradient - pull
 
     @property
     def jacobian(self) -> np.ndarray:
         return self._slopes
 
     def hessian(self, weight: Number, y: np.ndarray) -> np.ndarray:
-        model, change = self.model, self.inner.jacobian - self._slopes
-        products = model.weights[model.jacobian.rows[model.left]] * change[model.left] * change[model.right]
-        return weight * model.hessian.add_up(
-            [self.inner.hessian(1, self._estimate), products], model.arithmetic
-        )
+        model, slopes = self.model, self._departure_slopes
+        weights = np.where(self._penalised, model.weights, 0)[model.jacobian.rows[model.left]]
+        pieces = [self.inner.hessian(1, self.estimate), weights * slopes[model.left] * slopes[model.right]]
+        return weight * model.hessian.add_up(pieces, model.arithmetic)
 
     def noise(self, weight: Number, y: np.ndarray) -> Number:
-        return self.inner.noise(weight, abs(self._estimate) + abs(y))
+        return self.inner.noise(weight, abs(self.estimate) + abs(y))

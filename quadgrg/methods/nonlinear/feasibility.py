@@ -33,9 +33,7 @@ def satisfy_linear_rows(model: ProblemModel, x: np.ndarray, monitor: Monitor) ->
     INFEASIBLE if the rows allow none, and FAILED if the functions were undefined wherever they were tried.
     """
     width, x = model.width, model.clip(x)
-    lower, upper = model.lower.copy(), model.upper.copy()
-    lower[width:][model.nonlinear_rows] = -model.arithmetic.infinity
-    upper[width:][model.nonlinear_rows] = model.arithmetic.infinity
+    lower, upper = model.bounds_without_nonlinear_rows()
     sizes = np.where(model.curved, np.minimum(np.maximum(abs(x), model.typical), (upper - lower)[:width]), 0)
     room = np.concatenate([sizes, filled(model.arithmetic, model.height)])
     for margin in (room * 0, *(room / share for share in _MARGINS)):

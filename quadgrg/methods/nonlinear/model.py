@@ -52,6 +52,12 @@ class Model(ABC):
     def is_interior(self, values: np.ndarray) -> np.ndarray:
         return (self.lower < values) & (values < self.upper)
 
+    def bounds_without_nonlinear_rows(self) -> tuple[np.ndarray, np.ndarray]:
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[self.width :][self.nonlinear_rows] = -self.arithmetic.infinity
+        upper[self.width :][self.nonlinear_rows] = self.arithmetic.infinity
+        return lower, upper
+
     def iterate_at(self, point: Point, basic: np.ndarray | None = None) -> Iterate:
         """With each slack as near its row's value as it can be; by default the slacks are basic."""
         if basic is None:

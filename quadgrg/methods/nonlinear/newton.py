@@ -68,7 +68,7 @@ class Newton:
         self._unseen = self._short = self._failures = 0
 
     def run(self, iterate: Iterate, observe: Observer, max_iterations: int) -> Ending:
-        start = iterate
+        start, self._unseen, self._short, self._failures = iterate, 0, 0, 0
         for _ in range(max_iterations):
             observe(iterate, None)
             verdict, iterate = self.step(iterate)

@@ -1,0 +1,102 @@
+"""The nonlinear suites against their references, and against IPOPT in the same run.
+
+python -m precision_tests.benchmarks.nonlinear hock_schittkowski [--ipopt] [--method M] [NAME ...]
+
+Times are CPU seconds of the solve alone: reading a file, and building IPOPT's functions, are left out.
+"""
+
+import argparse
+import gzip
+import json
+import re
+import statistics
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+import quadgrg
+from precision_tests.references import correct_digits, problems_folder, references
+
+SUITES = ("hock_schittkowski", "cute", "nist")
+# An objective that agrees with a listed one to this many digits is the same local minimum. Periodic
+# problems with a rounded pi have distinct minima that agree to 14.
+SAME_MINIMUM = 20
+SOLVED = ("listed", "verified")
+
+
+def known_solutions(suite):
+    path = problems_folder() / suite / "solutions.json.gz"
+    return json.loads(gzip.decompress(path.read_bytes())) if path.exists() else {}
+
+
+def judge(problem, result, row, solutions):
+    """ "listed", "verified" (another local minimum), a status, or in capitals a claim that is false."""
+    if not result.success:
+        false = result.status in ("infeasible", "unbounded") and row["status"] == "optimal"
+        return "FALSE STATUS" if false else str(result.status)
+    if row["status"] == "infeasible" or not quadgrg.verify(problem, result):
+        return "FALSE OPTIMAL"
+    listed = re.findall(r"[^\s,;]+", f"{row['objective']} {row.get('other_kkt_objectives', '')}")
+    agreed = max((correct_digits(result.objective, value) for value in listed), default=0)
+    if agreed < min(result.digits, int(row["digits"])) or not listed:
+        return "OVERSTATED" if agreed >= SAME_MINIMUM else "verified"
+    x_agreed = max((min(map(correct_digits, result.x, each["x"])) for each in solutions), default=0)
+    return "OVERSTATED X" if 5 < x_agreed < result.x_digits else "listed"
+
+
+def time_ipopt(path):
+    import casadi
+
+    with tempfile.TemporaryDirectory() as folder:
+        plain = Path(folder) / "problem.nl"
+        plain.write_bytes(gzip.decompress(path.read_bytes()))
+        model = casadi.NlpBuilder()
+        model.import_nl(str(plain))
+    quiet = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes", "show_eval_warnings": False}
+    solver = casadi.nlpsol("peer", "ipopt", model, quiet)
+    began = time.process_time()
+    solver(x0=model.x_init, lbx=model.x_lb, ubx=model.x_ub, lbg=model.g_lb, ubg=model.g_ub)
+    return time.process_time() - began
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suite", choices=SUITES)
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--method", default="auto")
+    parser.add_argument("--direction", default="auto")
+    parser.add_argument("--time-limit", type=float, default=120)
+    parser.add_argument("--ipopt", action="store_true", help="time IPOPT too; needs the casadi package")
+    given = parser.parse_intermixed_args()
+    rows, solutions = references(given.suite), known_solutions(given.suite)
+    verdicts, seconds, peer_seconds, counts = Counter(), [], [], Counter()
+    for name in given.names or rows:
+        row = rows[name]
+        problem, began = quadgrg.read(row["path"]), time.process_time()
+        result = quadgrg.solve(
+            problem, method=given.method, direction=given.direction, time_limit=given.time_limit
+        )
+        seconds.append(time.process_time() - began)
+        verdict = judge(problem, result, row, solutions.get(name, ()))
+        verdicts[verdict] += 1
+        counts["with a 50-digit reference"] += row["digits"] == "50"
+        counts["of those solved"] += row["digits"] == "50" and verdict in SOLVED
+        counts["regular"] += row.get("regular", "regular") == "regular"
+        counts["of those with 30 digits of x"] += (
+            row.get("regular", "regular") == "regular" and result.x_digits == 30
+        )
+        print(
+            f"{name:16} {verdict:18} {result.digits:3} {result.x_digits:3} {seconds[-1]:8.3f} s", flush=True
+        )
+        if given.ipopt:
+            peer_seconds.append(time_ipopt(row["path"]))
+    print(dict(verdicts), dict(counts), sep="\n")
+    print(f"median {statistics.median(seconds):.3f} s, longest {max(seconds):.1f} s")
+    if peer_seconds:
+        peer = statistics.median(peer_seconds)
+        print(f"IPOPT's median {peer:.4f} s; ratio {statistics.median(seconds) / peer:.1f}")
+
+
+if __name__ == "__main__":
+    main()
