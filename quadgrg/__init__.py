@@ -1,5 +1,6 @@
 """Optimisation to 30 digits, or as many as asked."""
 
+from quadgrg import metabolic
 from quadgrg.expressions.tracing import e, exact, pi
 from quadgrg.formats.reading import read
 from quadgrg.formats.saving import load, save
@@ -24,6 +25,7 @@ __all__ = [
     "exact",
     "linprog",
     "load",
+    "metabolic",
     "minimize",
     "pi",
     "read",
@@ -31,3 +33,12 @@ __all__ = [
     "solve",
     "verify",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """``optlang_interface`` needs optlang, so it is imported when it is first asked for."""
+    if name != "optlang_interface":
+        raise AttributeError(f"module 'quadgrg' has no attribute {name!r}")
+    from quadgrg.frontends import optlang_interface
+
+    return optlang_interface

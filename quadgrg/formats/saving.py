@@ -7,20 +7,26 @@ import os
 from quadgrg.formats.mps_basis import basis_text, read_basis
 from quadgrg.formats.result_json import names_in, read_result_json, result_json
 from quadgrg.formats.source import Source
+from quadgrg.formats.table_files import table_csv, table_json
 from quadgrg.formats.tables import result_csv
 from quadgrg.formats.writing import extension, write_text
+from quadgrg.metabolic.table import Table
 from quadgrg.model.errors import InputError
 from quadgrg.model.problem import Problem
 from quadgrg.model.result import Basis, Result
 
 
-def save(result: Result, path: str | os.PathLike[str], *, problem: Problem | None = None) -> None:
+def save(result: Result | Table, path: str | os.PathLike[str], *, problem: Problem | None = None) -> None:
     """Writes a result, whole or not at all, in the format that the file's extension names.
 
     ``.csv`` is a table of values by name and ``.bas`` an MPS basis file. Anything else is JSON, which keeps
     every digit and which ``load`` reads. A further ``.gz``, ``.bz2`` or ``.xz`` compresses the file.
     ``problem`` gives a basis file its names where the result has no values, as when it is infeasible.
+    The table of a metabolic analysis is written as CSV or JSON.
     """
+    if isinstance(result, Table):
+        write_text(path, table_csv(result) if extension(path) == ".csv" else table_json(result))
+        return
     if not isinstance(result, Result):
         raise InputError(f"save takes a Result and then a path, not {type(result).__name__}")
     match extension(path):

@@ -15,12 +15,12 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from quadgrg.frontends import cli_solve, cli_verify
+from quadgrg.frontends import cli_metabolic, cli_solve, cli_verify
 from quadgrg.frontends.cli_shared import SIGNAL_EXIT_BASE, Exit, complain
 from quadgrg.model.errors import QuadgrgError, QuadgrgWarning
 from quadgrg.model.version import __version__
 
-_COMMANDS = (cli_solve, cli_verify)
+_COMMANDS = (cli_solve, cli_verify, cli_metabolic)
 
 
 class _Parser(argparse.ArgumentParser):

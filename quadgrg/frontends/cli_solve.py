@@ -11,12 +11,14 @@ from quadgrg.formats.saving import load_start, save
 from quadgrg.frontends import cli_shared
 from quadgrg.frontends.cli_shared import Exit
 from quadgrg.frontends.solve import solve_with
+from quadgrg.metabolic import Table, conflict
 from quadgrg.model.errors import InputError, QuadgrgError
 from quadgrg.model.options import Options
 from quadgrg.model.problem import Problem
 from quadgrg.model.result import Result, Status
 from quadgrg.model.summary import summarize
 
+_LEAST_CONFLICT_SECONDS = 5.0
 _EXITS = {
     Status.OPTIMAL: Exit.ANSWERED,
     Status.INFEASIBLE: Exit.ANSWERED,
@@ -74,15 +76,30 @@ def _run(arguments: argparse.Namespace) -> int:
             result = solve_with(problem, options, start, not arguments.quiet)
         except InputError as error:
             raise InputError(f"{arguments.file}: {error}") from None
+    status = deliver(result, problem, arguments, signals)
+    if status == Exit.ANSWERED and not arguments.json and problem.nonlinear is None:
+        _show_conflict(problem, result)
+    return status
+
+
+def deliver(result: Result, problem: Problem, arguments: argparse.Namespace, signals: list[int]) -> int:
+    """Saves and prints a result, and returns the exit status."""
     # The files come first, so that a closed pipe cannot cost them; a file that fails does not cost the rest.
-    saved = [_save(result, path, problem) for path in arguments.output]
+    saved = [save_output(result, path, problem) for path in arguments.output]
     sys.stdout.write(result_json(result) if arguments.json else summarize(result, arguments.values) + "\n")
     if signals:
         return cli_shared.SIGNAL_EXIT_BASE + signals[0]
     return _EXITS[result.status] if all(saved) else Exit.FAILED
 
 
-def _save(result: Result, path: str, problem: Problem) -> bool:
+def _show_conflict(problem: Problem, result: Result) -> None:
+    """Takes about as long again as the solve, at most."""
+    sys.stdout.flush()
+    if found := conflict(problem, result, time_limit=max(result.seconds, _LEAST_CONFLICT_SECONDS)):
+        print(f"\n{found!r}")
+
+
+def save_output(result: Result | Table, path: str, problem: Problem) -> bool:
     try:
         save(result, path, problem=problem)
     except QuadgrgError as error:

@@ -21,12 +21,12 @@ _DIGITS_WHEN_STOPPED = 12
 
 def summarize(result: Result, all_values: bool = False) -> str:
     """Status, objective, digits, residuals and stages; x if it is short, or with ``all_values``."""
-    blocks = [_table(list(_facts(result)))]
+    blocks = [aligned(list(_facts(result)))]
     if result.stages:
         blocks.append(_stage_table(result))
     if result.x is not None and (all_values or 0 < len(result.x) <= _MOST_VALUES_LISTED):
         values = [(printable(name), in_full(value)) for name, value in result.x.items()]
-        blocks.append(_table([("Variable", "Value"), *values]))
+        blocks.append(aligned([("Variable", "Value"), *values]))
     return "\n\n".join(blocks)
 
 
@@ -95,9 +95,9 @@ def _largest(ray: Values, kind: str) -> str:
 def _stage_table(result: Result) -> str:
     stages = [*result.stages, ("total", "", result.iterations, result.seconds)]
     rows = [(name, kind, f"{count:10}", f"{seconds:7.2f}") for name, kind, count, seconds in stages]
-    return _table([("Stage", "Arithmetic", "Iterations", "Seconds"), *rows])
+    return aligned([("Stage", "Arithmetic", "Iterations", "Seconds"), *rows])
 
 
-def _table(rows: Sequence[Sequence[str]]) -> str:
+def aligned(rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

@@ -1,0 +1,115 @@
+"""Parsimonious flux balance analysis: the fluxes of least total size that keep the objective."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from quadgrg.arithmetic.exact import ONE, ZERO, binary_value, is_finite
+from quadgrg.arithmetic.interpreted import MultiplePrecision
+from quadgrg.driver.linear import unless_stopped
+from quadgrg.driver.position import Position
+from quadgrg.driver.reporting import Answer, Reporter, digits_to_settle
+from quadgrg.driver.stages import Stages, resolution
+from quadgrg.expressions.graph import negate
+from quadgrg.metabolic import region
+from quadgrg.methods.partition import AT_LOWER
+from quadgrg.model.monitor import Monitor
+from quadgrg.model.numbers import Values
+from quadgrg.model.options import Options
+from quadgrg.model.problem import Problem, is_formula
+from quadgrg.model.result import Result, Status
+
+
+def parsimonious(
+    problem: Problem | Any, fraction: Any = 1, *, digits: int | None = None, time_limit: float | None = None
+) -> Result:
+    """The fluxes with the least sum of magnitudes while the objective keeps this fraction of its optimum.
+
+    The result's ``objective`` is that sum. ``fraction`` means what it does in ``variability``.
+    """
+    problem, options = (
+        region.linear_model(problem, "parsimonious"),
+        Options(digits=digits, time_limit=time_limit),
+    )
+    exact, monitor = region.checked_fraction(fraction, problem), Monitor(options)
+
+    def solve() -> Result:
+        if region.growth_is_free(problem):
+            return _least_flux(
+                region.at_fraction_of_growth(problem, exact, options, monitor), options, monitor
+            )
+        return _least_flux(region.near_optimum(problem, exact, options, monitor), options, monitor)
+
+    def unfinished(status: Status, message: str) -> Result:
+        return Result(status=status, message=message, stages=monitor.stages)
+
+    return unless_stopped(solve, unfinished)
+
+
+def _least_flux(held: region.Region, options: Options, monitor: Monitor) -> Result:
+    problem, width = held.problem, held.problem.shape[1]
+    split, reversible = _split(held, options)
+    program = held.program(split)
+    stages = Stages(program, monitor)
+    if held.position is not None:
+        stages.position = Position(np.insert(held.position.states, width, [AT_LOWER] * len(reversible)))
+    outcome, reporter = stages.solve(program, digits_to_settle(options)), Reporter(split, options, stages)
+    if outcome.point is None:
+        message = "no working precision that was tried could settle the least total flux"
+        return Result(status=Status.FAILED, message=message, stages=monitor.stages)
+    answer, lost = Answer.of(outcome.point), held.digits_lost(outcome.point)
+    result = reporter.solved(
+        answer._replace(digits=answer.digits - lost, x_digits=answer.x_digits - lost), outcome.point.data
+    )
+    fluxes = list(map(binary_value, answer.x[:width]))
+    for j, backward in zip(reversible, answer.x[width:], strict=False):
+        fluxes[j] -= binary_value(backward)
+    # The basis and the duals are those of the split problem, which the user does not have.
+    x = Values.of(fluxes, problem.variable_names, options.digits_shown)
+    return replace(result, x=x, basis=None, multipliers=None, reduced_costs=None)
+
+
+def _split(held: region.Region, options: Options) -> tuple[Problem, list[int]]:
+    """A reaction that can run both ways keeps its forward flux, and gains a variable for the backward one."""
+    problem, program = held.problem, held.program(held.problem)
+    (height, width), precise = (
+        problem.shape,
+        MultiplePrecision(resolution(program, digits_to_settle(options))),
+    )
+    backward, forward = program.lower.array(precise)[:width] < 0, program.upper.array(precise)[:width] > 0
+    reversible = np.flatnonzero(backward & forward).tolist()
+    places = {j: width + k for k, j in enumerate(reversible)}
+    opposites = [negate(value) for value in problem.matrix.table]
+    pattern = zip(
+        *(part.tolist() for part in (problem.matrix.rows, problem.matrix.columns, problem.matrix.codes)),
+        strict=True,
+    )
+    added = [(row, places[j], opposites[code]) for row, j, code in pattern if j in places]
+    minus_one = -ONE
+    split = replace(
+        problem,
+        matrix=problem.matrix.extended(
+            (height, width + len(places)), *(zip(*added, strict=True) if added else ((), (), ()))
+        ),
+        cost=[*(minus_one if only_back else ONE for only_back in backward & ~forward), *[ONE] * len(places)],
+        lower=[
+            *(ZERO if j in places else bound for j, bound in enumerate(problem.lower)),
+            *[ZERO] * len(places),
+        ],
+        upper=[*problem.upper, *(_opposite(problem.lower[j]) for j in reversible)],
+        variable_names=[
+            *problem.variable_names,
+            *(f"{problem.variable_names[j]} backward" for j in reversible),
+        ],
+        maximize=False,
+        offset=ZERO,
+        initial=None,
+    )
+    return split, reversible
+
+
+def _opposite(bound: Any) -> Any:
+    return negate(bound) if is_formula(bound) or is_finite(bound) else -bound
