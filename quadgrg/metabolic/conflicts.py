@@ -148,9 +148,10 @@ def _smallest(problem: Problem, rows: list[int], time_limit: float | None, rate:
     close = _vertex(problem, near, options, monitor)
     wide = _vertex(problem, routes, options, monitor) or _vertex(problem, every, options, monitor)
     found = [vertex for vertex in (close, wide) if vertex]
+    smallest = min(found, key=len) if found else near
     names, exchanges = [*problem.variable_names, *problem.row_names], set(edits.exchanges(problem))
     chosen = sorted(
-        min(found or [near], key=lambda vertex: len(vertex)),
+        smallest,
         key=lambda member: (not values[member.is_lower][member.place], member.place not in exchanges),
     )
     described = [
