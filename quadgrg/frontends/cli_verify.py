@@ -9,9 +9,9 @@ from typing import Any
 from quadgrg.formats.saving import load
 from quadgrg.frontends import cli_shared
 from quadgrg.frontends.cli_shared import Exit
+from quadgrg.frontends.verify import verify
 from quadgrg.model.errors import InputError
 from quadgrg.model.summary import printable
-from quadgrg.verification.verify import verify
 
 
 def add_command(commands: Any) -> None:

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 from quadgrg.arithmetic.exact import ZERO, Exact, is_finite
 from quadgrg.linalg.coded import CodedMatrix
-from quadgrg.model import edits
+from quadgrg.model import edits, views
 from quadgrg.model.errors import InputError
 from quadgrg.model.gene_rules import GeneRules
 from quadgrg.model.names import exact_argument, listed, look_up, name_of
@@ -134,6 +134,9 @@ class Problem:
     def _coefficients(self) -> Iterator[Coefficient]:
         for part in (self.matrix.table, self.cost, self.lower, self.upper, self.row_lower, self.row_upper):
             yield from part
+
+    def _repr_html_(self) -> str:
+        return views.problem_html(self)
 
     def __repr__(self) -> str:
         rows, variables = self.shape

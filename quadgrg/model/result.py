@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, NamedTuple
 
+from quadgrg.model import frames, views
 from quadgrg.model.numbers import Values
 from quadgrg.model.summary import summarize
 
@@ -116,6 +117,13 @@ class Result:
         if self.x is None:
             raise KeyError(f"the result has no values: {self.message}")
         return self.x[name]
+
+    def to_frame(self, kind: str = "variables") -> Any:
+        """A pandas table by name, with every digit, of the "variables" or the "rows"."""
+        return frames.result_frame(self, kind)
+
+    def _repr_html_(self) -> str:
+        return views.result_html(self)
 
     def __str__(self) -> str:
         return summarize(self)

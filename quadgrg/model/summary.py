@@ -21,7 +21,7 @@ _DIGITS_WHEN_STOPPED = 12
 
 def summarize(result: Result, all_values: bool = False) -> str:
     """Status, objective, digits, residuals and stages; x if it is short, or with ``all_values``."""
-    blocks = [aligned(list(_facts(result)))]
+    blocks = [aligned(list(facts(result)))]
     if result.stages:
         blocks.append(_stage_table(result))
     if result.x is not None and (all_values or 0 < len(result.x) <= _MOST_VALUES_LISTED):
@@ -45,7 +45,7 @@ def printable(name: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in name)
 
 
-def _facts(result: Result) -> Iterator[tuple[str, str]]:
+def facts(result: Result) -> Iterator[tuple[str, str]]:
     yield "Status", str(result.status)
     if result.message:
         yield "", printable(result.message)

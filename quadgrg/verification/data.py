@@ -13,6 +13,8 @@ from gmpy2 import mpq
 
 from quadgrg.arithmetic.exact import ONE, ZERO, Exact, bits_for, is_finite
 from quadgrg.arithmetic.interpreted import MultiplePrecision, Rational
+from quadgrg.expressions.black_box import BlackBox
+from quadgrg.expressions.examination import examine
 from quadgrg.expressions.formulas import Formulas, UndefinedValue
 from quadgrg.model.nonlinear import OBJECTIVE, Part
 from quadgrg.model.problem import Problem, is_formula
@@ -120,6 +122,11 @@ def evaluate(data: Data, x: Sequence[Exact], y: Sequence[Exact], digits: int) ->
 
 def _with_part(local: Local, part: Part, data: Data, y: Sequence[Exact], precise: MultiplePrecision) -> Local:
     rows, functions, objective = part.rows.tolist(), part.functions, local.objective
+    if isinstance(functions, BlackBox):  # It may compute in floats, or come with a wrong derivative.
+        with np.errstate(all="ignore"):
+            functions = examine(
+                functions, precise.array(local.values[: data.width]), precise.bits // 2, lambda _: None
+            )
     with precise.active(), np.errstate(all="ignore"):
         at_x = functions.at(precise.array(local.values[: data.width]), precise)
         slopes = at_x.jacobian

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from quadgrg.arithmetic.exact import Exact
 from quadgrg.model.errors import InputError
 from quadgrg.model.monitor import Monitor, Stopped
-from quadgrg.model.options import Options
 from quadgrg.model.problem import Problem
 from quadgrg.model.result import Result, Status
 from quadgrg.verification import rational_proofs
@@ -21,21 +20,8 @@ from quadgrg.verification.rays import check_farkas_ray, check_unbounded, crossed
 _SOLVED = (Status.OPTIMAL, Status.INACCURATE)
 
 
-def verify(
-    problem: Problem, result: Result, *, prove: bool = False, time_limit: float | None = None
-) -> Verification:
-    """Judges a result by the digits that it claims, with none of the solver's methods. True if it holds.
-
-    The optimality conditions, or the ray, are always checked. ``prove`` also tries a proof in rationals or
-    intervals, for at most about ``time_limit`` seconds. ``proved`` says whether it went through.
-    """
-    if not isinstance(problem, Problem):
-        raise InputError(f"verify takes a Problem and then a Result, not {type(problem).__name__}")
-    if not isinstance(result, Result):
-        raise InputError(
-            f"verify takes a quadgrg Result, not {type(result).__name__}; assess judges other answers"
-        )
-    monitor, claims = Monitor(Options(time_limit=time_limit)), Claims(problem, result)
+def verify_result(problem: Problem, result: Result, prove: bool, monitor: Monitor) -> Verification:
+    claims = Claims(problem, result)
     try:
         checked = _check(claims)
         try:

@@ -1,0 +1,75 @@
+"""Another solver's answer, and the bounds that it takes for active.
+
+The rows come after the variables wherever both are listed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from quadgrg.arithmetic.exact import Exact
+from quadgrg.model.problem import Problem, is_formula
+from quadgrg.model.result import Basis
+
+# Double-precision solvers leave an active variable up to about this far from its bound, relative to 1 + |x|.
+NEAR_ONE_IN = 10**6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Guess:
+    """It has x, or a basis, or both. Its numbers are in the problem's own sense."""
+
+    x: Sequence[Exact] | None = None
+    multipliers: Sequence[Exact] | None = None
+    objective: Exact | None = None
+    basis: Basis | None = None
+
+    def growth_rate(self, problem: Problem) -> Exact | None:
+        """The flux that an ME model fixes at the rate, such as biomass dilution; or else the objective."""
+        for flux, lower, upper in zip(self.x or (), problem.lower, problem.upper, strict=False):
+            if flux > 0 and all(is_formula(end) and end.operator == "variable" for end in (lower, upper)):
+                return flux
+        return self.objective if self.objective is not None and self.objective > 0 else None
+
+
+def at_guessed_rate(problem: Problem, guess: Guess, default: Exact) -> Problem:
+    """An ME model at the growth rate of the guess. Any other problem is returned as it is."""
+    if problem.growth_rate is not None or not problem.depends_on_growth:
+        return problem
+    return replace(problem, growth_rate=guess.growth_rate(problem) or default)
+
+
+class Placed(NamedTuple):
+    """A point among its bounds, as arrays of any one arithmetic."""
+
+    values: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+    @property
+    def nearer_upper(self) -> np.ndarray:
+        return self.upper - self.values < self.values - self.lower
+
+    @property
+    def distances(self) -> np.ndarray:
+        """To the nearer bound; negative outside it."""
+        return np.minimum(self.values - self.lower, self.upper - self.values)
+
+    @property
+    def is_near_bound(self) -> np.ndarray:
+        return self.distances * NEAR_ONE_IN <= 1 + abs(self.values)
+
+
+def wrongly_active(given: Placed, true: Placed, noise: Any) -> np.ndarray:
+    """Where the guess is at a bound that the solution is off, by more than ``noise``."""
+    clearance = np.where(given.nearer_upper, true.upper - true.values, true.values - true.lower)
+    return given.is_near_bound & (clearance > noise) & (clearance > 2 * abs(given.distances))
+
+
+def wrongly_inactive(given: Placed, is_held: np.ndarray) -> np.ndarray:
+    """Where the guess is between its bounds, though a multiplier holds the solution at one."""
+    return ~given.is_near_bound & is_held & (given.lower != given.upper)
