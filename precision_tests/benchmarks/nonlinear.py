@@ -45,7 +45,8 @@ def judge(problem, result, row, solutions):
     return "OVERSTATED X" if 5 < x_agreed < result.x_digits else "listed"
 
 
-def time_ipopt(path):
+def run_ipopt(path):
+    """Its answer, and the seconds that it took."""
     import casadi
 
     with tempfile.TemporaryDirectory() as folder:
@@ -56,8 +57,8 @@ def time_ipopt(path):
     quiet = {"print_time": False, "ipopt.print_level": 0, "ipopt.sb": "yes", "show_eval_warnings": False}
     solver = casadi.nlpsol("peer", "ipopt", model, quiet)
     began = time.process_time()
-    solver(x0=model.x_init, lbx=model.x_lb, ubx=model.x_ub, lbg=model.g_lb, ubg=model.g_ub)
-    return time.process_time() - began
+    answer = solver(x0=model.x_init, lbx=model.x_lb, ubx=model.x_ub, lbg=model.g_lb, ubg=model.g_ub)
+    return answer, time.process_time() - began
 
 
 def main():
@@ -90,7 +91,7 @@ def main():
             f"{name:16} {verdict:18} {result.digits:3} {result.x_digits:3} {seconds[-1]:8.3f} s", flush=True
         )
         if given.ipopt:
-            peer_seconds.append(time_ipopt(row["path"]))
+            peer_seconds.append(run_ipopt(row["path"])[1])
     print(dict(verdicts), dict(counts), sep="\n")
     print(f"median {statistics.median(seconds):.3f} s, longest {max(seconds):.1f} s")
     if peer_seconds:
