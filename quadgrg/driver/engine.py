@@ -21,7 +21,7 @@ from quadgrg.methods.crash import crash
 from quadgrg.methods.dual_simplex import DualSimplex
 from quadgrg.methods.objectives import Linear, Objective, Quadratic
 from quadgrg.methods.partition import AT_LOWER, BETWEEN
-from quadgrg.methods.phases import minimise
+from quadgrg.methods.phases import minimise, polish
 from quadgrg.methods.workspace import Verdict, Workspace
 from quadgrg.model.monitor import Monitor
 
@@ -57,8 +57,10 @@ class Engine:
             bounds = self._scaled(program.lower, -columns), self._scaled(program.upper, -columns)
             cost = self._scaled(program.cost, columns + self.objective_scale)
             self._place(start or self._cold_position(), *bounds)
-            if start is None:
-                workspace.start_from(crash(workspace), workspace.partition.x, bounds)
+            if start is None and program.curvature is None:
+                workspace.start_from(crash(workspace, cost), workspace.partition.x, bounds)
+            elif start is None:  # A QP's solution is seldom a vertex, so conditioning alone picks its basis.
+                workspace.rebalance(np.flatnonzero(workspace.states >= AT_LOWER))
             return self._minimise(cost, start)
 
     def run_magnified(self, point: Point, primal: int, dual: int, feasibility_only: bool) -> Verdict:
@@ -112,10 +114,12 @@ class Engine:
         return ITERATIONS_PER_VARIABLE * self.program.size + SPARE_ITERATIONS
 
     def _minimise(self, cost: Vector, start: Position | None) -> Verdict:
-        superbasics = start.superbasics if start and self.program.curvature else []
-        return minimise(
-            self.workspace, self._objective(cost), start is None, superbasics, self._iteration_allowance
+        objective, linear = self._objective(cost), self.program.curvature is None
+        superbasics = [] if linear or start is None else start.superbasics
+        verdict = minimise(
+            self.workspace, objective, linear and start is None, superbasics, self._iteration_allowance
         )
+        return polish(self.workspace, objective) if linear and verdict is Verdict.OPTIMAL else verdict
 
     def _objective(self, cost: Vector) -> Objective:
         program, columns = self.program, self.scaling.columns

@@ -15,7 +15,7 @@ SMALLEST_DENSE_CORE = 16
 SPARE_ENTRIES = 4
 # Costs, in units of one entry of a triangular solve, from which the best moment to factorise again follows.
 WORK_PER_ENTRY = 25.0
-WORK_PER_CALL = 30_000.0
+WORK_PER_CALL = 150_000.0
 
 
 @kernel
@@ -152,7 +152,7 @@ def begin(active: Elimination, factors: Factors, matrix: Lines) -> int:
     factors.upper.length, factors.lower.columns.used = 0, 0
     active.rows_left, active.columns_left = active.height, active.width
     for row in range(active.height):
-        active.marked[row] = 0
+        active.marked[row], active.row_largest[row] = 0, -active.one
     if not _load_rows(active, factors, matrix):
         return POOL_FULL
     # A singleton is forced, whatever its size, only if every row and column is to have a pivot.
@@ -231,7 +231,7 @@ def _eliminate(active: Elimination, factors: Factors) -> bool:
         link(active.column_buckets, column, columns.count[column])
         factors.build_work += WORK_PER_ENTRY + 3.0 * columns.count[column]
     for k in range(lower.start[pivot_row], lower.start[pivot_row] + lower.count[pivot_row]):
-        active.marked[lower.index[k]] = 0
+        active.marked[lower.index[k]], active.row_largest[lower.index[k]] = 0, -active.one
         link(active.row_buckets, lower.index[k], rows.count[lower.index[k]])
     return True
 

@@ -19,6 +19,8 @@ from quadgrg.linalg.sparse import Lines, empty_lines, reindex, sparse_vector
 WORK_BETWEEN_CHECKS = 1e6
 # A few roundings' worth: a smaller difference has no correct digit.
 CANCELLATION_ULPS = 8
+# Rook pivoting is for conditioning, not for speed, so it takes only entries near the largest.
+ROOK_THRESHOLD = (3, 5)
 
 
 class LU:
@@ -48,7 +50,8 @@ class LU:
         self._reserve(max(len(columns), self.size), 3 * entries + 12 * self.size + 64)
         active = self._active
         active.chosen, active.width, active.rook = self.arithmetic.indices(columns), len(columns), rook
-        active.threshold, active.negligible = self.threshold, self.negligible
+        active.threshold = self.arithmetic.ratio(*ROOK_THRESHOLD) if rook else self.threshold
+        active.negligible = self.negligible
         with self.arithmetic.active():
             while (outcome := self._attempt(matrix)) != DONE:
                 if outcome == CORE_TOO_SMALL:
@@ -136,6 +139,7 @@ class LU:
             column_buckets=arithmetic.record(Buckets(space(width + 1), space(width), space(width))),
             row_buckets=arithmetic.record(Buckets(space(width + 1), space(size), space(size))),
             largest=arithmetic.zeros(width),
+            row_largest=arithmetic.zeros(size),
             row_of=space(width),
             column_of=space(size),
             multiplier=arithmetic.zeros(size),

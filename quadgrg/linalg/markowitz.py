@@ -36,6 +36,8 @@ class Elimination(Record):
     row_buckets: Buckets
     largest: Vector
     """The largest magnitude in each column."""
+    row_largest: Vector
+    """The same for each row, or -1 where it is not known."""
     row_of: Indices
     """The row in which each column pivots, or -1."""
     column_of: Indices
@@ -85,9 +87,12 @@ def unlink(buckets: Buckets, line: int) -> None:
 
 @kernel
 def _largest_in_row(active: Elimination, row: int) -> Number:
+    if active.row_largest[row] >= 0:
+        return active.row_largest[row]
     rows, largest = active.rows, active.zero
     for k in range(rows.start[row], rows.start[row] + rows.count[row]):
         largest = max(largest, abs(active.columns.value[find(active.columns, rows.index[k], row)]))
+    active.row_largest[row] = largest
     return largest
 
 

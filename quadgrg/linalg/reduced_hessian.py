@@ -69,10 +69,12 @@ def _solve_transposed(factor: ReducedHessian, size: int) -> None:
 def _solve(factor: ReducedHessian, size: int) -> None:
     x, upper = factor.argument, factor.upper
     for i in range(size - 2, -1, -1):
-        solved, top = x[i], i * factor.capacity
-        for j in range(i + 1, size):
-            solved -= upper[top + j] * x[j]
-        x[i] = solved
+        # Two sums, so that each need not wait for the last addition.
+        even, odd, top = x[i], factor.zero, i * factor.capacity
+        for j in range(i + 1, size - 1, 2):
+            even -= upper[top + j] * x[j]
+            odd -= upper[top + j + 1] * x[j + 1]
+        x[i] = even + odd - upper[top + size - 1] * x[size - 1] if (size - i) % 2 == 0 else even + odd
 
 
 @entry

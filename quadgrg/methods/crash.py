@@ -4,24 +4,32 @@ from __future__ import annotations
 
 import numpy as np
 
-from quadgrg.arithmetic.kernels import Indices, entry, estimate, kernel
+from quadgrg.arithmetic.kernels import Indices, Vector, entry, estimate, kernel
 from quadgrg.linalg.markowitz import Buckets, link, unlink
 from quadgrg.methods.partition import BASIC, FIXED, Partition
 from quadgrg.methods.workspace import Workspace
 
-# A pivot is at least this share of its column's largest entry, so that B is well conditioned.
+# A pivot is at least this share of its column's largest entry, and its row of B^-1 has at most this squared
+# norm. Without the second limit, a long triangle can make that norm grow exponentially.
 PIVOT_SHARE = 0.1
+LARGEST_WEIGHT = 1e6
 
 
-def crash(workspace: Workspace) -> np.ndarray:
-    """States for ``start_from``, given a workspace that was started from the slack basis."""
+def crash(workspace: Workspace, cost: Vector) -> np.ndarray:
+    """States for ``start_from``, given a workspace that was started from the slack basis.
+
+    Only columns without a cost are taken, so that the basis is as dual feasible as the slacks'.
+    """
     arithmetic, height, size = workspace.arithmetic, workspace.height, workspace.size
     space = arithmetic.index_space
     buckets = arithmetic.record(
         Buckets(arithmetic.indices(np.full(size + 1, -1)), space(height), space(height))
     )
-    states = arithmetic.indices(workspace.states)
-    _pair_rows_with_columns(workspace.partition, buckets, space(height), space(size), states)
+    states, used = (
+        arithmetic.indices(workspace.states),
+        arithmetic.indices(arithmetic.log_sizes(cost) > -np.inf),
+    )
+    _pair_rows_with_columns(workspace.partition, buckets, space(height), used, states)
     return np.array(states, dtype=np.int8)
 
 
@@ -34,6 +42,23 @@ def _merit(p: Partition, variable: int, size: float) -> float:
             return 0.0
     free_sides = (1 if p.lower[variable] < 0 else 0) + (1 if p.upper[variable] > 0 else 0)
     return 1.0 + free_sides + 1.0 / columns.count[variable] if size > 0.0 else 0.0
+
+
+@kernel
+def _best_column(p: Partition, row: int, used: Indices, states: Indices) -> int:
+    """The column to pivot in this row, or -1. Its edge weight is estimated from those before it."""
+    rows, best, best_merit, best_size, weight = p.rows, -1, 0.0, 0.0, 1.0
+    for k in range(rows.start[row], rows.start[row] + p.movable[row]):
+        variable, size = rows.index[k], abs(estimate(rows.value[k]))
+        if states[variable] == BASIC:
+            weight += size * size * p.edge_weight[variable]
+        merit = 0.0 if used[variable] else _merit(p, variable, size)
+        if merit > best_merit:
+            best, best_merit, best_size = variable, merit, size
+    if best < 0 or weight > LARGEST_WEIGHT * best_size * best_size:
+        return -1
+    p.edge_weight[best] = weight / (best_size * best_size)
+    return best
 
 
 @kernel
@@ -54,8 +79,10 @@ def _pair_rows_with_columns(
     """Takes the row with the fewest columns left, and rules out its other ones to keep B triangular."""
     rows, first_slack = p.rows, p.size - p.height
     for row in range(p.height):
-        if p.lower[first_slack + row] == p.upper[first_slack + row] and p.movable[row] > 0:
-            left[row] = p.movable[row]
+        if p.lower[first_slack + row] == p.upper[first_slack + row]:
+            for k in range(rows.start[row], rows.start[row] + p.movable[row]):
+                left[row] += 1 - used[rows.index[k]]
+        if left[row] > 0:
             link(buckets, row, left[row])
     count = 1
     while count <= first_slack:
@@ -65,11 +92,7 @@ def _pair_rows_with_columns(
             continue
         unlink(buckets, row)
         left[row] = 0
-        best, best_merit = -1, 0.0
-        for k in range(rows.start[row], rows.start[row] + p.movable[row]):
-            merit = 0.0 if used[rows.index[k]] else _merit(p, rows.index[k], abs(estimate(rows.value[k])))
-            if merit > best_merit:
-                best, best_merit = rows.index[k], merit
+        best = _best_column(p, row, used, states)
         if best < 0:
             continue
         states[best], states[first_slack + row] = BASIC, FIXED

@@ -18,8 +18,6 @@ from quadgrg.methods.objectives import Objective
 from quadgrg.methods.partition import (
     PIVOTED,
     UNSTABLE,
-    compute_basics,
-    compute_reduced_costs,
     largest_violation,
     place_nonbasics,
 )
@@ -90,10 +88,11 @@ class DualSimplex:
         """Returns the number of costs that had to be shifted."""
         partition = self.partition
         self.objective.evaluate_gradient()
-        compute_reduced_costs(partition)
+        self.workspace.compute_reduced_costs()
         shifted = make_dual_feasible(partition, flip, partition.tolerances.dual)
         perturb_costs(partition, self.workspace.monitor.iterations)
-        compute_basics(partition)
+        if flip:
+            self.workspace.compute_basics()
         score_rows(self.step)
         partition.degenerate_steps, partition.careful, self._recomputed = 0, False, True
         return shifted
@@ -129,7 +128,7 @@ class DualSimplex:
     def _refresh(self) -> None:
         partition = self.partition
         self.workspace.refresh()
-        compute_reduced_costs(partition)
+        self.workspace.compute_reduced_costs()
         make_dual_feasible(partition, False, partition.tolerances.dual)
         score_rows(self.step)
         self._recomputed = True

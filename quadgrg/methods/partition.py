@@ -189,6 +189,37 @@ def compute_reduced_costs(p: Partition) -> None:
 
 
 @kernel
+def largest_entry(vector: SparseVector) -> Number:
+    largest = vector.zero
+    for k in range(vector.count):
+        largest = max(largest, abs(vector.value[vector.index[k]]))
+    return largest
+
+
+@entry
+def refine_basics(p: Partition) -> Number:
+    """One step of refinement on x_B. Returns its size, which is that of the rounding noise in x."""
+    clear(p.y)
+    for variable in range(p.size):
+        if p.x[variable] != 0:
+            add_line(p.y, p.columns, variable, p.x[variable])
+    solve(p.factors, p.y, False)
+    for k in range(p.y.count):
+        p.x[p.basic[p.y.index[k]]] -= p.y.value[p.y.index[k]]
+    return largest_entry(p.y)
+
+
+@entry
+def dual_noise(p: Partition) -> Number:
+    """The size of a step of refinement on y, just after ``compute_reduced_costs``."""
+    for row in range(p.height):
+        p.inverse_row.value[row] = dot_line(p.columns, p.basic[row], p.y.value, -p.gradient[p.basic[row]])
+    reindex(p.inverse_row)
+    solve_transposed(p.factors, p.inverse_row, False)
+    return largest_entry(p.inverse_row)
+
+
+@kernel
 def violation(p: Partition, variable: int) -> Number:
     """How far a variable is outside its bounds."""
     value = p.x[variable]

@@ -6,12 +6,16 @@ from collections.abc import Iterable
 
 from quadgrg.methods.dual_simplex import DualSimplex
 from quadgrg.methods.objectives import Objective
-from quadgrg.methods.partition import compute_basics, largest_violation
+from quadgrg.methods.partition import largest_violation
 from quadgrg.methods.reduced_gradient import ReducedGradient
 from quadgrg.methods.workspace import Verdict, Workspace
 
 # Each method, on removing its perturbation, may leave the other a little to do. This rarely goes on.
 MAX_ALTERNATIONS = 8
+# For ``polish``. Its pivots may be chasing noise after all, so they are few.
+CROWDED = 64
+TIGHTENING = 2**20
+POLISH_ITERATIONS = 200
 
 
 def minimise(
@@ -21,11 +25,14 @@ def minimise(
     superbasics: Iterable[int] = (),
     max_iterations: float = float("inf"),
 ) -> Verdict:
-    """Runs from the workspace's point. ``superbasics`` were so at the solution that it starts from."""
+    """Runs from the workspace's point. ``superbasics`` were so at the solution that it starts from.
+
+    ``cold`` is for a linear objective and a point that is far from its optimum.
+    """
     partition, monitor = workspace.partition, workspace.monitor
     last_iteration = monitor.iterations + max_iterations
     for _ in range(MAX_ALTERNATIONS):
-        if largest_violation(partition) > partition.tolerances.primal:
+        if cold or largest_violation(partition) > partition.tolerances.primal:
             superbasics = [*superbasics, *workspace.superbasics]
             verdict = DualSimplex(workspace, objective).run(cold, last_iteration - monitor.iterations)
             if verdict is not Verdict.OPTIMAL:
@@ -34,8 +41,21 @@ def minimise(
         method.release(superbasics)
         verdict = method.run(last_iteration - monitor.iterations)
         workspace.restore_bounds()
-        compute_basics(partition)
+        workspace.compute_basics()
         if verdict is Verdict.FAILED or not largest_violation(partition) > partition.tolerances.primal:
             return verdict
         cold, superbasics = False, ()
     return Verdict.FAILED
+
+
+def polish(workspace: Workspace, objective: Objective) -> Verdict:
+    """From an optimum, goes on with a far tighter primal tolerance if the values seem to need one.
+
+    In a multiscale model the smallest values come from small terms alone, and so are accurate however
+    small they are. Violations that crowd up to the tolerance, far above the noise, are the sign of that.
+    """
+    tolerance, violation = workspace.partition.tolerances.primal, largest_violation(workspace.partition)
+    if not violation > max(tolerance / CROWDED, CROWDED * workspace.noise):
+        return Verdict.OPTIMAL
+    with workspace.tightened(tolerance / TIGHTENING):
+        return minimise(workspace, objective, max_iterations=POLISH_ITERATIONS + workspace.height // 4)

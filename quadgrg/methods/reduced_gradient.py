@@ -7,17 +7,34 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from quadgrg.linalg.reduced_hessian import first_flat, make_room
 from quadgrg.methods.objectives import Objective, Step
-from quadgrg.methods.partition import BETWEEN, PIVOTED, UNSTABLE, compute_reduced_costs, largest_violation
+from quadgrg.methods.partition import (
+    BASIC,
+    BETWEEN,
+    PIVOTED,
+    SUPERBASIC,
+    UNSTABLE,
+    largest_violation,
+)
 from quadgrg.methods.pricing import price, reset_price_weights
 from quadgrg.methods.ratio_test import ratio_test, retire_blocking, widen_bounds
-from quadgrg.methods.subspace import add_superbasic, largest_reduced_gradient, remove_superbasic
+from quadgrg.methods.subspace import (
+    add_superbasic,
+    forget_reduced_gradient,
+    largest_reduced_gradient,
+    remove_superbasic,
+)
 from quadgrg.methods.workspace import Verdict, Workspace
 
 # Steps of length zero in a row, after which bounds are perturbed, and after which Bland's rule takes over.
 PERTURB_AFTER = 30
 CAREFUL_AFTER = 500
+# The size of B^-1 S at which B is chosen anew. It is raised each time, since no choice may be much better.
+FIRST_GROWTH_LIMIT = 1e3
+GROWTH_LIMIT_RAISE = 2.0
 
 
 class ReducedGradient:
@@ -25,6 +42,7 @@ class ReducedGradient:
         self.workspace, self.objective = workspace, objective
         self.partition, self.subspace = workspace.partition, workspace.subspace
         self._subspace_tolerance = workspace.arithmetic.zero
+        self._growth_limit = FIRST_GROWTH_LIMIT
         self._stalled = False
         self._recomputed = False
 
@@ -44,6 +62,9 @@ class ReducedGradient:
             workspace.monitor.count_iteration()
             self._guard_against_cycling()
             objective.choose_direction()
+            if subspace.curved and subspace.growth > self._growth_limit:
+                self._rebalance()
+                continue
             step = objective.search(bounded=ratio_test(subspace))
             if step is Step.ENDLESS:
                 if workspace.is_fresh:
@@ -76,6 +97,8 @@ class ReducedGradient:
         if entering >= 0 and (converged or 10 * abs(self.partition.z[entering]) > 11 * size):
             if fraction := self.objective.subspace_fraction:
                 self._subspace_tolerance = fraction * abs(self.partition.z[entering])
+            if converged and self.subspace.count:
+                forget_reduced_gradient(self.subspace)
             self._drop_flat_superbasics()
             self._set_free(entering)
             return True
@@ -102,6 +125,16 @@ class ReducedGradient:
             widen_bounds(partition, self.workspace.monitor.iterations)
         partition.careful = steps >= CAREFUL_AFTER
 
+    def _rebalance(self) -> None:
+        """Z = (-B^-1 S; I) has grown so large that R would lose its accuracy."""
+        workspace, before = self.workspace, self.workspace.states
+        self._growth_limit *= GROWTH_LIMIT_RAISE
+        changed = workspace.rebalance(np.flatnonzero(before == BETWEEN))
+        self._recompute_gradient()
+        if changed:
+            self.release(np.flatnonzero((before == BASIC) | (before == SUPERBASIC)).tolist())
+        self._recomputed = False
+
     def _recover(self, outcome: int) -> None:
         if outcome == UNSTABLE and self.workspace.is_fresh:
             self.workspace.note_setback()
@@ -118,5 +151,5 @@ class ReducedGradient:
 
     def _recompute_gradient(self) -> None:
         self.objective.evaluate_gradient()
-        compute_reduced_costs(self.partition)
+        self.workspace.compute_reduced_costs()
         self._recomputed = True

@@ -4,11 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from quadgrg.arithmetic.kernels import Estimates, Indices, Number, Record, Vector, entry
+from quadgrg.arithmetic.kernels import Estimates, Indices, Number, Record, Vector, entry, estimate
 from quadgrg.linalg.factors import solve
 from quadgrg.linalg.reduced_hessian import ReducedHessian, delete_column, descend
 from quadgrg.linalg.sparse import add_line, clear
-from quadgrg.methods.partition import SUPERBASIC, Partition, compute_column, make_nonbasic, set_state
+from quadgrg.methods.partition import (
+    SUPERBASIC,
+    Partition,
+    compute_column,
+    largest_entry,
+    make_nonbasic,
+    set_state,
+)
 
 
 @dataclass(slots=True)
@@ -23,6 +30,8 @@ class Subspace(Record):
     rate: Number
     curved: bool
     """Whether R gave the direction a curvature, and so a natural step of 1."""
+    growth: float
+    """The largest entry of p_B for a p_S of size 1. It is large where B is a poor choice from (B S)."""
     step: Number
     blocking_row: int
     blocking_position: int
@@ -64,6 +73,13 @@ def largest_reduced_gradient(s: Subspace) -> Number:
 
 
 @entry
+def forget_reduced_gradient(s: Subspace) -> None:
+    """Zeroes a z_S that is only noise, lest it turn the next variable that is set free the wrong way."""
+    for k in range(s.count):
+        s.partition.z[s.variables[k]] = s.partition.zero
+
+
+@entry
 def complete_direction(s: Subspace) -> None:
     """p_B from p_S. A lone superbasic's column is kept unscaled, ready for its exchange."""
     p = s.partition
@@ -90,6 +106,7 @@ def choose_direction(s: Subspace) -> None:
     for k in range(s.count):
         s.direction[k] = s.hessian.argument[k]
     complete_direction(s)
+    s.growth = estimate(largest_entry(s.partition.column))
 
 
 @entry

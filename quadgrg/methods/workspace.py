@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import Enum, auto
 from typing import Any
 
 import numpy as np
 
 from quadgrg.arithmetic.base import Arithmetic
-from quadgrg.arithmetic.kernels import Vector
+from quadgrg.arithmetic.exact import is_finite
+from quadgrg.arithmetic.kernels import Number, Vector
 from quadgrg.linalg.lu import LU
 from quadgrg.linalg.reduced_hessian import reduced_hessian
 from quadgrg.linalg.sparse import Lines, empty_lines, sparse_vector
@@ -21,22 +24,35 @@ from quadgrg.methods.partition import (
     Partition,
     Tolerances,
     compute_basics,
+    compute_reduced_costs,
     copy_rows,
+    dual_noise,
+    inner_product,
     make_nonbasic,
     place_nonbasics,
+    refine_basics,
     set_state,
 )
 from quadgrg.methods.subspace import Subspace
 from quadgrg.model.monitor import Monitor
 
-# Powers of epsilon. In float64 they give 2e-9 for the first three, and 5e-7, 2e-7, 7e-15 and 2e-13.
-FEASIBILITY = OPTIMALITY = SMALLEST_PIVOT = 0.56
+# The bits of noise that the tolerances allow for in float64, where they are then 2e-9. A longer arithmetic
+# gets the harder problems, so it spends this share of its further bits on more.
+NOISE_BITS = 23
+SHARE_OF_FURTHER_BITS = 0.2
+# A tolerance stays this many times above the noise that is measured at each factorisation.
+NOISE_FACTOR = 4
+# A perturbation is this many times the tolerance, so that the ratio tests can see it.
+PERTURBATION_FACTOR = 128
+# Powers of epsilon. In float64 they give 5e-7, 7e-15 and 2e-13.
 PIVOT_AGREEMENT = 0.4
-PERTURBATION = 0.42
-NOISE = 0.9
+NEGLIGIBLE_ENTRY = 0.9
 DEPENDENCE = 0.8
 # An exact arithmetic has no epsilon to take a perturbation from.
 EXACT_PERTURBATION_BITS = 60
+
+# x and z are recomputed with each factorisation, at about this cost in the units of its ``build_work``.
+WORK_PER_MATRIX_ENTRY = 5.0
 
 # Failed pivots and repairs that one run may have before its arithmetic is judged too short.
 MAX_SETBACKS = 50
@@ -62,7 +78,15 @@ class Workspace:
         self.height, self.size = height, len(columns.start)
         self.lu = LU(arithmetic, height, monitor.check)
         self.lu.negligible = arithmetic.tolerance(DEPENDENCE)
-        self.lu.factors.drop = arithmetic.tolerance(NOISE)
+        self.lu.factors.drop = arithmetic.tolerance(NEGLIGIBLE_ENTRY)
+        further_bits = (arithmetic.bits or 53) - 53
+        with arithmetic.active():
+            self.tolerance = arithmetic.epsilon * 2 ** (
+                NOISE_BITS + round(SHARE_OF_FURTHER_BITS * further_bits)
+            )
+        """The primal and dual tolerance, wherever rounding noise is no larger."""
+        self.noise = arithmetic.zero
+        self._tight: Number | None = None
         self.partition = self._new_partition(columns)
         self.subspace = self._new_subspace()
         self.setbacks = 0
@@ -105,7 +129,7 @@ class Workspace:
             copy_rows(partition)
         self.restore_bounds()
         if same_basis:
-            compute_basics(partition)
+            self.compute_basics()
         else:
             self.refresh()
         self.setbacks = 0
@@ -125,13 +149,15 @@ class Workspace:
         self._adopt(chosen, basics if changed else None)
         return changed
 
-    def rebalance(self) -> bool:
-        """Picks a better-conditioned B from the basic and superbasic columns. True if B changed.
+    def rebalance(self, others: np.ndarray | None = None) -> bool:
+        """Picks a better-conditioned B from its own columns, the superbasic ones and any others.
 
-        R is then empty, and the variables left over are BETWEEN.
+        True if B changed. R is then empty, and the variables left over are BETWEEN.
         """
         basics = np.flatnonzero(self.states == BASIC)
         candidates = np.concatenate([basics, np.array(self.superbasics, dtype=np.int64)])
+        if others is not None:
+            candidates = np.union1d(candidates, others)
         chosen = self.lu.factorise(self.partition.columns, candidates, rook=True)
         changed = not np.array_equal(np.sort(chosen), basics)
         self._adopt(chosen, basics if changed else None)
@@ -142,12 +168,42 @@ class Workspace:
         basic = np.where(chosen < 0, self.size - self.height + np.arange(self.height), chosen)
         if replaced is not None:
             self.hold_superbasics()
+            if not is_finite(inner_product(partition, partition.x, partition.x)):
+                partition.x = self.arithmetic.zeros(self.size)
+                place_nonbasics(partition)
             for variable in np.setdiff1d(replaced, basic).tolist():
                 make_nonbasic(partition, variable, BETWEEN)
             for variable in np.setdiff1d(basic, replaced).tolist():
                 set_state(partition, variable, BASIC)
         partition.basic = self.arithmetic.indices(basic)
-        compute_basics(partition)
+        partition.factors.build_work += WORK_PER_MATRIX_ENTRY * partition.columns.used
+        self.compute_basics()
+
+    def compute_basics(self) -> None:
+        """x_B, and the primal tolerance that its noise calls for."""
+        compute_basics(self.partition)
+        if self.tolerance:
+            self.noise = refine_basics(self.partition)
+            self.partition.tolerances.primal = self._above(self.noise) if self._tight is None else self._tight
+
+    def compute_reduced_costs(self) -> None:
+        """y and z, and the dual tolerance that their noise calls for."""
+        compute_reduced_costs(self.partition)
+        if self.tolerance:
+            self.partition.tolerances.dual = self._above(dual_noise(self.partition))
+
+    def _above(self, noise: Number) -> Number:
+        return max(self.tolerance, NOISE_FACTOR * noise) if is_finite(noise) else self.arithmetic.infinity
+
+    @contextmanager
+    def tightened(self, tolerance: Number) -> Iterator[None]:
+        """Uses this primal tolerance, whatever the noise."""
+        self._tight, usual = tolerance, self.partition.tolerances.primal
+        self.partition.tolerances.primal = tolerance
+        try:
+            yield
+        finally:
+            self._tight, self.partition.tolerances.primal = None, usual
 
     def hold_superbasics(self) -> None:
         """Makes every superbasic variable nonbasic where it is, and empties R."""
@@ -166,12 +222,14 @@ class Workspace:
 
     def _new_partition(self, columns: Lines) -> Partition:
         arithmetic, height, size, space = self.arithmetic, self.height, self.size, self.arithmetic.index_space
-        perturbation = arithmetic.tolerance(PERTURBATION) or arithmetic.ratio(1, 2**EXACT_PERTURBATION_BITS)
         with arithmetic.active():
+            perturbation = PERTURBATION_FACTOR * self.tolerance or arithmetic.ratio(
+                1, 2**EXACT_PERTURBATION_BITS
+            )
             tolerances = Tolerances(
-                primal=arithmetic.tolerance(FEASIBILITY),
-                dual=arithmetic.tolerance(OPTIMALITY),
-                pivot=arithmetic.tolerance(SMALLEST_PIVOT),
+                primal=self.tolerance,
+                dual=self.tolerance,
+                pivot=self.tolerance,
                 agreement=arithmetic.tolerance(PIVOT_AGREEMENT),
                 perturbation=perturbation / RANDOM_RANGE,
             )
@@ -217,6 +275,7 @@ class Workspace:
             direction=arithmetic.zeros(size),
             rate=arithmetic.zero,
             curved=False,
+            growth=0.0,
             step=arithmetic.zero,
             blocking_row=-1,
             blocking_position=-1,

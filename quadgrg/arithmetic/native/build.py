@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import hashlib
 import importlib
 import os
@@ -100,6 +101,7 @@ def object_code(number: Any) -> bytes:
 
 
 def main(arithmetic: str, destination: Path) -> None:
+    gc.disable()  # The process is short-lived, and collecting Numba's many objects is a tenth of its time.
     for path in kernel_files():
         importlib.import_module(".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts))
     code = object_code(numba.float64 if arithmetic == "float64" else double_double)
