@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
+from itertools import repeat
 from typing import Any
 
 import gmpy2
@@ -36,9 +37,11 @@ class Float64(Arithmetic):
         return np.errstate(all="ignore")
 
     def array(self, values: Iterable[Any]) -> np.ndarray:
-        if isinstance(values, np.ndarray) and values.dtype != object:
-            return values.astype(np.float64)
-        return super().array(values)
+        numbers = values if isinstance(values, np.ndarray) else list(values)
+        try:
+            return np.array(numbers, dtype=np.float64)
+        except OverflowError:
+            return super().array(numbers)
 
     def scale(self, array: np.ndarray, exponents: np.ndarray) -> np.ndarray:
         with self.active():
@@ -65,6 +68,15 @@ class MultiplePrecision(Arithmetic):
 
     def active(self) -> AbstractContextManager[Any]:
         return gmpy2.context(precision=self.bits)
+
+    def array(self, values: Iterable[Any]) -> np.ndarray:
+        numbers = values.tolist() if isinstance(values, np.ndarray) else list(values)
+        try:
+            return np.fromiter(
+                map(mpfr, numbers, repeat(self.bits), repeat(self._context)), object, len(numbers)
+            )
+        except TypeError:
+            return super().array(numbers)
 
 
 class Mpmath(Arithmetic):

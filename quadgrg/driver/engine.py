@@ -54,6 +54,7 @@ class Engine:
         with self.arithmetic.active():
             self._load(program)
             self._origin, self._magnification = None, 0
+            self._report_from(program.offset, self.objective_scale)
             bounds = self._scaled(program.lower, -columns), self._scaled(program.upper, -columns)
             cost = self._scaled(program.cost, columns + self.objective_scale)
             self._place(start or self._cold_position(), *bounds)
@@ -75,6 +76,7 @@ class Engine:
             cost = self._magnified(point.z, precise, dual, columns + self.objective_scale, capped=True)
         with self.arithmetic.active():
             self._origin, self._magnification = point.x, primal
+            self._report_from(point.objective, self.objective_scale + dual + primal)
             self._place(point.position, lower, upper)
             if not feasibility_only:
                 return self._minimise(cost, point.position)
@@ -128,6 +130,11 @@ class Engine:
         table = program.curvature_entries.array(self.arithmetic)
         hessian = self.lines(program.curvature.matrix, table, columns + self.objective_scale, columns)
         return Quadratic(self.workspace, cost, hessian)
+
+    def _report_from(self, offset: Number, exponent: int) -> None:
+        number, sense = self.arithmetic.number, self.program.sense
+        start, unit = number(offset), number(mpq(2) ** -exponent)
+        self.workspace.in_users_units = lambda value: sense * (start + unit * value)
 
     def _load(self, program: Program) -> None:
         entries: Table = self.program.entries

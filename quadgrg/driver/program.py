@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -31,6 +32,18 @@ class Structure:
         return Pattern.of(self.matrix, transposed=True)
 
 
+_prepared: WeakKeyDictionary[CodedMatrix, tuple[Structure, Table]] = WeakKeyDictionary()
+
+
+def _constraints(matrix: CodedMatrix) -> tuple[Structure, Table]:
+    """[A -I] and its table. They are kept while A lives, since edits and growth rates share it."""
+    if matrix not in _prepared:
+        (rows, variables), slacks = matrix.shape, np.arange(matrix.shape[0])
+        whole = matrix.extended((rows, rows + variables), slacks, variables + slacks, [-ONE] * rows)
+        _prepared[matrix] = Structure(whole), Table(whole.table)
+    return _prepared[matrix]
+
+
 @dataclass(frozen=True, eq=False)
 class Program:
     constraints: Structure
@@ -44,13 +57,14 @@ class Program:
     upper: CodedVector
     offset: Exact
     rate: Exact | None
+    sense: int = 1
+    """-1 if the user's objective is the negative of this one."""
 
     @classmethod
     def of(cls, problem: Problem) -> Program:
         """A maximisation has its objective negated."""
         (rows, variables), rate, sign = problem.shape, problem.growth_rate, -ONE if problem.maximize else ONE
-        size, slacks = rows + variables, np.arange(rows)
-        matrix = problem.matrix.extended((rows, size), slacks, variables + slacks, [-ONE] * rows)
+        size, (constraints, entries) = rows + variables, _constraints(problem.matrix)
         hessian = problem.hessian if problem.hessian is not None and len(problem.hessian.rows) else None
         cost = (
             [scale(value, sign) if value else ZERO for value in problem.cost]
@@ -58,8 +72,8 @@ class Program:
             else problem.cost
         )
         return cls(
-            constraints=Structure(matrix),
-            entries=Table(matrix.table, rate),
+            constraints=constraints,
+            entries=entries.at(rate),
             curvature=Structure(hessian.extended((size, size), [], [], [])) if hessian else None,
             curvature_entries=Table([sign * value for value in hessian.table] if hessian else []),
             cost=CodedVector.of([*cost, *[ZERO] * rows], rate),
@@ -67,6 +81,7 @@ class Program:
             upper=CodedVector.of([*problem.upper, *problem.row_upper], rate),
             offset=sign * problem.offset,
             rate=rate,
+            sense=int(sign),
         )
 
     @property
@@ -86,7 +101,7 @@ class Program:
     def tables(self) -> Iterator[Table]:
         yield from (self.entries, self.curvature_entries, self.cost.table, self.lower.table, self.upper.table)
 
-    @property
+    @cached_property
     def size_range(self) -> tuple[float, float]:
         """log2 of the smallest and the largest magnitude among its numbers, and 1."""
         sizes = np.concatenate([table.sizes for table in self.tables()])

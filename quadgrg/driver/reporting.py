@@ -68,7 +68,7 @@ class Reporter:
             "the objective improves without end along unbounded_ray; a bound or a row may be missing",
             x=self.by_variable(x),
             unbounded_ray=self.by_variable(outcome.ray),
-            residuals=residuals(outcome.point.data, x, None, None),
+            residuals=residuals(self._precise(outcome.point.data), x, None, None),
         )
 
     def infeasible(
@@ -97,29 +97,35 @@ class Reporter:
         if digits < required:
             remedy = "ask for digits=30" if self.options.precision else "the problem is too ill-conditioned"
             message = f"at a solution, but only {digits} digits of the objective are right; {remedy}"
-        sign = -1 if self.problem.maximize else 1
+        sign, data = -1 if self.problem.maximize else 1, self._precise(data)
         with data.arithmetic.active():
-            return self.result(
-                Status.OPTIMAL if digits >= required else Status.INACCURATE,
-                message,
-                objective=present(
-                    self._rounded(np.array([sign * answer.objective]))[0], self.options.digits_shown
-                ),
-                x=self.by_variable(x),
-                digits=digits,
-                x_digits=self._claimed(answer.x_digits),
-                multipliers=self.by_row(-y if sign < 0 else y),
-                reduced_costs=self.by_variable(-z if sign < 0 else z),
-                residuals=residuals(data, x, y, z),
-                **fields,
-            )
+            objective = self._rounded(np.array([sign * answer.objective]))[0]
+            multipliers, reduced_costs = (-y, -z) if sign < 0 else (y, z)
+        return self.result(
+            Status.OPTIMAL if digits >= required else Status.INACCURATE,
+            message,
+            objective=present(objective, self.options.digits_shown),
+            x=self.by_variable(x),
+            digits=digits,
+            x_digits=self._claimed(answer.x_digits),
+            multipliers=self.by_row(multipliers),
+            reduced_costs=self.by_variable(reduced_costs),
+            residuals=residuals(data, x, y, z),
+            **fields,
+        )
+
+    def _precise(self, data: PreciseData) -> PreciseData:
+        """Data for work on the rounded numbers, which rationals would not keep at their precision."""
+        shown = self.options.digits_shown
+        if shown is None or data.arithmetic.bits is not None:
+            return data
+        return PreciseData(data.program, MultiplePrecision(bits_carried(shown) + GUARD_BITS))
 
     def unfinished(self, status: Status, message: str) -> Result:
         """The point that the last engine had reached, of which no digit is claimed."""
         engine = self.stages.engine
-        if engine is None or not engine.has_started:
+        if engine is None:
             return self.result(status, message)
-        self.stages.position = engine.position()
         data = PreciseData(engine.program, MultiplePrecision(bits_for(DEFAULT_DIGITS) + GUARD_BITS))
         with data.arithmetic.active():
             x = data.arithmetic.array(value if is_finite(value) else 0 for value in engine.values())

@@ -68,7 +68,7 @@ class Stages:
         self.monitor, self.scaling = monitor, scaling or choose_scaling(program)
         self.position: Position | None = None
         self.engine: Engine | None = None
-        """The engine that ran last."""
+        """The engine that last had a point."""
         self._engines: dict[str, Engine] = {}
         entries = len(program.constraints.matrix.rows) + len(
             program.curvature.matrix.rows if program.curvature else ()
@@ -88,9 +88,12 @@ class Stages:
         with self.monitor.stage(stage, arithmetic.name):
             if arithmetic.name not in self._engines:
                 self._engines[arithmetic.name] = Engine(arithmetic, program, self.scaling, self.monitor)
-            self.engine = self._engines[arithmetic.name]
-            verdict = self.engine.run(program, self.position)
-            self.position = self.engine.position()
+            engine = self._engines[arithmetic.name]
+            try:
+                verdict = engine.run(program, self.position)
+            finally:
+                if engine.has_started:
+                    self.engine, self.position = engine, engine.position()
             return verdict
 
     def settle(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from quadgrg.model.problem import Coefficient, is_formula
 
 # A formula may cancel, so it is evaluated with more bits than the arithmetic that asks for it.
 FORMULA_GUARD_BITS = 64
+ARITHMETICS_REMEMBERED = 8
 _DOUBLE = Float64()
 
 
@@ -40,7 +41,7 @@ class Table:
     def __len__(self) -> int:
         return len(self._constants) + len(self._tail)
 
-    def at(self, rate: Exact) -> Table:
+    def at(self, rate: Exact | None) -> Table:
         """The table at another growth rate."""
         table = copy.copy(self)
         table._rate, table._formula_values = rate, {}
@@ -53,13 +54,12 @@ class Table:
         return table
 
     def array(self, arithmetic: Arithmetic) -> np.ndarray:
-        if arithmetic.name not in self._constant_values:
-            self._constant_values[arithmetic.name] = arithmetic.array(self._constants)
-        array = np.concatenate([self._constant_values[arithmetic.name], arithmetic.array(self._tail)])
-        if self._formulas:
-            if arithmetic.name not in self._formula_values:
-                self._formula_values[arithmetic.name] = self._evaluate(self._formulas, arithmetic)
-            array[self._places] = self._formula_values[arithmetic.name]
+        constants = _remembered(self._constant_values, arithmetic, lambda: arithmetic.array(self._constants))
+        array = np.concatenate([constants, arithmetic.array(self._tail)])
+        if formulas := self._formulas:
+            array[self._places] = _remembered(
+                self._formula_values, arithmetic, lambda: self._evaluate(formulas, arithmetic)
+            )
         return array
 
     def slopes(self, arithmetic: Arithmetic) -> np.ndarray:
@@ -90,6 +90,16 @@ class Table:
         if self._formulas:
             sizes[self._places] = log_sizes(self.array(_DOUBLE)[self._places])
         return sizes
+
+
+def _remembered(
+    cache: dict[str, np.ndarray], arithmetic: Arithmetic, compute: Callable[[], np.ndarray]
+) -> np.ndarray:
+    if (array := cache.get(arithmetic.name)) is None:
+        if len(cache) >= ARITHMETICS_REMEMBERED:
+            cache.clear()
+        array = cache[arithmetic.name] = compute()
+    return array
 
 
 class CodedVector(NamedTuple):

@@ -82,8 +82,7 @@ class _GrowthReporter:
         """The rate and the fluxes that the search had reached."""
         search, rate = self.search, self._present(self.search.rate)
         engine, x = search.probes.engine, None
-        if engine is not None and engine.has_started:
-            search.probes.position = engine.position()
+        if engine is not None:
             x = self.reporter.by_variable(
                 np.array([value if is_finite(value) else 0 for value in engine.values()])
             )
@@ -105,7 +104,7 @@ class _GrowthReporter:
         search.stages.pivot(search.model.at(search.rate), search.stages.double, "double")
         assert search.stages.engine is not None
         search.stages.position, rate = None, float(search.rate)
-        return Answer(-rate, search.stages.engine.values(), y * rate, z * rate, 0, 0)
+        return Answer(-rate, search.stages.engine.values(), y, z, 0, 0)
 
     def _solved(self, growth: Growth, rough: Answer | None) -> Result:
         """The multipliers are those of the growth rate, which is the objective."""
@@ -113,17 +112,8 @@ class _GrowthReporter:
         point, above = growth.fluxes.point, growth.above
         program, arithmetic = point.data.program, point.data.arithmetic
         data = PreciseData(replace(program, cost=CodedVector.of([ZERO] * program.size)), arithmetic)
-        with arithmetic.active():
-            y = (
-                np.zeros(program.height, object)
-                if above.outcome.point is None
-                else above.outcome.point.y * growth.rate
-            )
-            z = (
-                data.zeros(program.size)
-                if above.outcome.point is None
-                else above.outcome.point.z * growth.rate
-            )
+        probe = above.outcome.point
+        y, z = (probe.y, probe.z) if probe else (data.zeros(program.height), data.zeros(program.size))
         width = above.rate / growth.rate - 1
         digits = math.log10(int(width.denominator)) - math.log10(int(width.numerator))
         answer = Answer(-growth.rate, point.x, y, z, digits, point.x_digits)

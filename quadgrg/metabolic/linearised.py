@@ -1,8 +1,8 @@
 """An ME model at one growth rate mu, with a variable t that moves the rate to mu (1 + t), to first order.
 
 The column of t is mu times the derivative of  S(mu) v  at the last fluxes v, with each flux that sits at a
-bound carried along by it. Maximising t is then a step of Newton's method for the greatest feasible rate.
-At t = 0 this is exactly the model at mu, so a negative maximum proves that mu is infeasible.
+bound carried along by it. Maximising mu (1 + t) is then a step of Newton's method for the greatest
+rate. At t = 0 this is exactly the model at mu, so a negative maximum proves that mu is infeasible.
 """
 
 from __future__ import annotations
@@ -41,7 +41,7 @@ class Linearised:
                 [],
             )
         )
-        self._cost = CodedVector.of([*[ZERO] * self.step, -ONE, *[ZERO] * model.height])
+        self._cost_codes = (np.arange(model.size + 1) == self.step).astype(np.int64)
 
     def at(
         self, rate: Exact, arithmetic: Arithmetic, x: np.ndarray | None, position: Position | None
@@ -55,11 +55,12 @@ class Linearised:
             entries=model.entries.extended(column),
             curvature=None,
             curvature_entries=Table([]),
-            cost=self._cost,
+            cost=CodedVector(Table([ZERO, -rate]), self._cost_codes),
             lower=self._with_step(model.lower, -ONE),
             upper=self._with_step(model.upper, LONGEST_STEP),
-            offset=ZERO,
+            offset=-rate,
             rate=rate,
+            sense=-1,
         )
 
     def _derivative(

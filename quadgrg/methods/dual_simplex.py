@@ -16,9 +16,9 @@ from quadgrg.methods.dual_steps import (
 )
 from quadgrg.methods.objectives import Objective
 from quadgrg.methods.partition import (
+    BETWEEN,
     PIVOTED,
     UNSTABLE,
-    largest_violation,
     place_nonbasics,
 )
 from quadgrg.methods.reduced_gradient import CAREFUL_AFTER, PERTURB_AFTER
@@ -52,7 +52,7 @@ class DualSimplex:
             edge=sparse_vector(arithmetic, height),
         )
         self.step = arithmetic.record(step)
-        self._recomputed = False
+        self._recomputed = self._in_phase_one = False
 
     def run(self, cold: bool, max_iterations: float = float("inf")) -> Verdict:
         """A ``cold`` start is far from optimal, and is worth making dual feasible for the true costs."""
@@ -109,7 +109,9 @@ class DualSimplex:
         )
         place_nonbasics(partition)
         self._start(flip=True)
+        self._in_phase_one = True
         self._iterate(last_iteration)
+        self._in_phase_one = False
         self.workspace.restore_bounds()
 
     def _guard_against_cycling(self) -> None:
@@ -128,8 +130,11 @@ class DualSimplex:
     def _refresh(self) -> None:
         partition = self.partition
         self.workspace.refresh()
+        if self.workspace.is_swamped and len(idle := np.flatnonzero(self.workspace.states == BETWEEN)):
+            self.workspace.note_setback()
+            self.workspace.rebalance(idle)
         self.workspace.compute_reduced_costs()
         make_dual_feasible(partition, False, partition.tolerances.dual)
         score_rows(self.step)
         self._recomputed = True
-        self.workspace.monitor.report(self.objective.value(), largest_violation(partition))
+        self.workspace.report(None if self._in_phase_one else self.objective.value())

@@ -17,7 +17,6 @@ from quadgrg.methods.partition import (
     PIVOTED,
     SUPERBASIC,
     UNSTABLE,
-    largest_violation,
 )
 from quadgrg.methods.pricing import price, reset_price_weights
 from quadgrg.methods.ratio_test import ratio_test, retire_blocking, widen_bounds
@@ -62,7 +61,7 @@ class ReducedGradient:
             workspace.monitor.count_iteration()
             self._guard_against_cycling()
             objective.choose_direction()
-            if subspace.curved and subspace.growth > self._growth_limit:
+            if (subspace.curved or subspace.count > 1) and subspace.growth > self._growth_limit:
                 self._rebalance()
                 continue
             step = objective.search(bounded=ratio_test(subspace))
@@ -147,7 +146,7 @@ class ReducedGradient:
     def _refresh(self) -> None:
         self.workspace.refresh()
         self._recompute_gradient()
-        self.workspace.monitor.report(self.objective.value(), largest_violation(self.partition))
+        self.workspace.report(self.objective.value())
 
     def _recompute_gradient(self) -> None:
         self.objective.evaluate_gradient()

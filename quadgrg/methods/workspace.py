@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from enum import Enum, auto
 from typing import Any
@@ -27,7 +27,7 @@ from quadgrg.methods.partition import (
     compute_reduced_costs,
     copy_rows,
     dual_noise,
-    inner_product,
+    largest_violation,
     make_nonbasic,
     place_nonbasics,
     refine_basics,
@@ -42,6 +42,8 @@ NOISE_BITS = 23
 SHARE_OF_FURTHER_BITS = 0.2
 # A tolerance stays this many times above the noise that is measured at each factorisation.
 NOISE_FACTOR = 4
+# Noise this many times the tolerance leaves nothing of the point worth keeping.
+SWAMPED = 10**6
 # A perturbation is this many times the tolerance, so that the ratio tests can see it.
 PERTURBATION_FACTOR = 128
 # Powers of epsilon. In float64 they give 5e-7, 7e-15 and 2e-13.
@@ -86,6 +88,8 @@ class Workspace:
             )
         """The primal and dual tolerance, wherever rounding noise is no larger."""
         self.noise = arithmetic.zero
+        self.in_users_units: Callable[[Number], Any] = lambda value: value
+        """Set by a driver that has scaled the objective."""
         self._tight: Number | None = None
         self.partition = self._new_partition(columns)
         self.subspace = self._new_subspace()
@@ -158,6 +162,8 @@ class Workspace:
         candidates = np.concatenate([basics, np.array(self.superbasics, dtype=np.int64)])
         if others is not None:
             candidates = np.union1d(candidates, others)
+        lower, upper = map(self.arithmetic.array, (self.partition.lower, self.partition.upper))
+        candidates = candidates[lower[candidates] != upper[candidates]]
         chosen = self.lu.factorise(self.partition.columns, candidates, rook=True)
         changed = not np.array_equal(np.sort(chosen), basics)
         self._adopt(chosen, basics if changed else None)
@@ -168,10 +174,9 @@ class Workspace:
         basic = np.where(chosen < 0, self.size - self.height + np.arange(self.height), chosen)
         if replaced is not None:
             self.hold_superbasics()
-            if not is_finite(inner_product(partition, partition.x, partition.x)):
-                partition.x = self.arithmetic.zeros(self.size)
-                place_nonbasics(partition)
             for variable in np.setdiff1d(replaced, basic).tolist():
+                if self.is_swamped:
+                    partition.x[variable] = self.arithmetic.zero
                 make_nonbasic(partition, variable, BETWEEN)
             for variable in np.setdiff1d(basic, replaced).tolist():
                 set_state(partition, variable, BASIC)
@@ -205,6 +210,12 @@ class Workspace:
         finally:
             self._tight, self.partition.tolerances.primal = None, usual
 
+    def report(self, value: Number | None) -> None:
+        """Tells the monitor the objective's value, and the largest violation of the scaled bounds."""
+        self.monitor.report(
+            None if value is None else self.in_users_units(value), largest_violation(self.partition)
+        )
+
     def hold_superbasics(self) -> None:
         """Makes every superbasic variable nonbasic where it is, and empties R."""
         for variable in self.superbasics:
@@ -215,6 +226,11 @@ class Workspace:
         """Rounding has spoilt a pivot or the basis: from now on the LU puts stability before sparsity."""
         self.setbacks += 1
         self.lu.threshold = self.arithmetic.ratio(1, 2)
+
+    @property
+    def is_swamped(self) -> bool:
+        """Whether B is so ill-conditioned that x_B means nothing."""
+        return not self.noise <= SWAMPED * self.tolerance
 
     @property
     def is_exhausted(self) -> bool:
