@@ -14,6 +14,7 @@ from quadgrg.arithmetic.exact import log_sizes
 from quadgrg.arithmetic.kernels import Estimates, Indices, Number, Record, Vector
 
 AnyRecord = TypeVar("AnyRecord", bound=Record)
+ALL = slice(None)
 
 
 class Arithmetic(ABC):
@@ -58,6 +59,10 @@ class Arithmetic(ABC):
         """A new array of the values, each rounded to this arithmetic. A vector is accepted too."""
         return np.fromiter(map(self.number, values), self.dtype)
 
+    def operands(self, array: np.ndarray) -> np.ndarray:
+        """An array of another arithmetic, in a form that this one's operators take. It may be the same."""
+        return self.array(array)
+
     def scale(self, array: np.ndarray, exponents: np.ndarray) -> np.ndarray:
         """array * 2 ** exponents, which is exact."""
         distinct, where = np.unique(exponents, return_inverse=True)
@@ -72,9 +77,9 @@ class Arithmetic(ABC):
         """A new vector of the values, each rounded to this arithmetic."""
         return [self.number(value) for value in values]
 
-    def gather(self, table: Iterable[Any], codes: np.ndarray, exponents: np.ndarray) -> Vector:
-        """The vector table[codes] * 2 ** exponents. Each distinct value is rounded once."""
-        return self.scale(self.array(table)[codes], exponents).tolist()
+    def gather(self, table: Iterable[Any], codes: np.ndarray | None, exponents: np.ndarray) -> Vector:
+        """The vector table[codes] * 2 ** exponents. Without codes, it is the whole table."""
+        return self.scale(self.array(table)[ALL if codes is None else codes], exponents).tolist()
 
     def zeros(self, size: int) -> Vector:
         return [self.zero] * size

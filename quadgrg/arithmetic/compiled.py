@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from gmpy2 import mpfr
 
-from quadgrg.arithmetic.base import AnyRecord, Arithmetic
+from quadgrg.arithmetic.base import ALL, AnyRecord, Arithmetic
+from quadgrg.arithmetic.exact import nonzeros
 from quadgrg.arithmetic.interpreted import Float64, MultiplePrecision
 from quadgrg.arithmetic.kernels import Estimates, Indices, Number, Vector
 from quadgrg.arithmetic.native.loading import machine_code
@@ -50,8 +51,8 @@ class CompiledFloat64(Compiled, Float64):
     def vector(self, values: Iterable[Any]) -> Vector:
         return self.array(values)
 
-    def gather(self, table: Iterable[Any], codes: np.ndarray, exponents: np.ndarray) -> Vector:
-        return self.scale(self.array(table)[codes], exponents)
+    def gather(self, table: Iterable[Any], codes: np.ndarray | None, exponents: np.ndarray) -> Vector:
+        return self.scale(self.array(table)[ALL if codes is None else codes], exponents)
 
     def zeros(self, size: int) -> Vector:
         return np.zeros(size)
@@ -94,9 +95,9 @@ class DoubleDouble(Compiled, MultiplePrecision):
         parts = np.zeros((len(array), 2))
         if array.dtype != object:
             parts[:, 0] = array
-        elif len(nonzero := np.flatnonzero(array)):
+        elif len(nonzero := nonzeros(array)):
             numbers = array[nonzero]
-            if set(map(type, numbers)) != {mpfr}:
+            if set(map(type, numbers.tolist())) != {mpfr}:
                 numbers = super().array(numbers)
             with self.active(), np.errstate(all="ignore"):
                 high = numbers.astype(float)
@@ -104,9 +105,11 @@ class DoubleDouble(Compiled, MultiplePrecision):
                 parts[nonzero, 1] = np.where(np.isfinite(high), (numbers - high).astype(float), 0.0)
         return DoubleDoubleVector(parts, self)
 
-    def gather(self, table: Iterable[Any], codes: np.ndarray, exponents: np.ndarray) -> Vector:
+    def gather(self, table: Iterable[Any], codes: np.ndarray | None, exponents: np.ndarray) -> Vector:
         with np.errstate(all="ignore"):
-            return DoubleDoubleVector(np.ldexp(self.vector(table).parts[codes], exponents[:, None]), self)
+            return DoubleDoubleVector(
+                np.ldexp(self.vector(table).parts[ALL if codes is None else codes], exponents[:, None]), self
+            )
 
     def zeros(self, size: int) -> Vector:
         return DoubleDoubleVector(np.zeros((size, 2)), self)

@@ -95,13 +95,21 @@ def binary_exponent(number: Any) -> int:
     return int(ratio.numerator.bit_length() - ratio.denominator.bit_length())
 
 
+def nonzeros(array: np.ndarray) -> np.ndarray:
+    """``np.flatnonzero``, which would test each Python number twice."""
+    return array.astype(bool).nonzero()[0]
+
+
 def log_sizes(numbers: Any) -> np.ndarray:
     """log2 of each magnitude, as floats: -inf for 0, and inf for an infinity or NaN.
 
     Error bounds are kept in this form, since it neither overflows nor underflows.
     """
     array = numbers if isinstance(numbers, np.ndarray) else np.fromiter(numbers, object)
-    sizes, nonzero = np.full(len(array), -np.inf), np.flatnonzero(array)
+    if array.dtype != object:
+        with np.errstate(all="ignore"):
+            return np.where(array == array, np.log2(abs(array)), np.inf)
+    sizes, nonzero = np.full(len(array), -np.inf), nonzeros(array)
     with np.errstate(all="ignore"):
         try:
             sizes[nonzero] = np.log2(abs(array[nonzero].astype(float)))

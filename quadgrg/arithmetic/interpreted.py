@@ -69,6 +69,10 @@ class MultiplePrecision(Arithmetic):
     def active(self) -> AbstractContextManager[Any]:
         return gmpy2.context(precision=self.bits)
 
+    def operands(self, array: np.ndarray) -> np.ndarray:
+        mixes = array.dtype != object or set(map(type, array.tolist())) == {mpfr}
+        return array if mixes else self.array(array)
+
     def array(self, values: Iterable[Any]) -> np.ndarray:
         numbers = values.tolist() if isinstance(values, np.ndarray) else list(values)
         try:

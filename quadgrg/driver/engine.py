@@ -156,7 +156,7 @@ class Engine:
         values, far = values * precise.number(mpq(2) ** power), log_sizes(values) + power + scale > FAR
         limit = precise.number(2**FAR) if capped else precise.infinity
         values[far] = np.where(values[far] > 0, limit, -limit)
-        return self.arithmetic.gather(values, np.arange(len(values)), np.where(far, 0, scale))
+        return self.arithmetic.gather(values, None, np.where(far, 0, scale))
 
     def _cold_position(self) -> Position:
         position = slack_position(self.program.height, self.program.size)

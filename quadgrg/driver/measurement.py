@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from quadgrg.arithmetic.exact import log_sizes
+from quadgrg.arithmetic.exact import log_sizes, nonzeros
 from quadgrg.driver.active_set import ActiveSet
 from quadgrg.driver.engine import Engine
 from quadgrg.driver.position import Position
@@ -120,18 +120,24 @@ def _compare_with_bounds(
     primal: Refined, loose: np.ndarray, data: PreciseData
 ) -> tuple[np.ndarray, np.ndarray]:
     """x, put on a bound where it is within its error of one, and its violations of the others."""
-    x = without_noise(primal.values, primal.errors, data.arithmetic.zero)
-    violations = np.full(len(x), -np.inf)
-    for bound, sizes, outside in (
-        (data.lower, data.program.lower.sizes, np.less),
-        (data.upper, data.program.upper.sizes, np.greater),
+    sizes = log_sizes(primal.values)
+    x, violations = (
+        np.where(sizes > primal.errors, primal.values, data.arithmetic.zero),
+        np.full(len(sizes), -np.inf),
+    )
+    for bound, coded, outside in (
+        (data.lower, data.program.lower, np.less),
+        (data.upper, data.program.upper, np.greater),
     ):
-        bounded = loose[sizes[loose] < np.inf]
-        gaps = log_sizes(x[bounded] - bound[bounded])
-        met = gaps <= np.maximum(primal.errors[bounded], sizes[bounded] + data.rounding)
-        x[bounded[met]] = bound[bounded[met]]
-        violated = outside(x[bounded], bound[bounded])
-        violations[bounded[violated]] = gaps[violated]
+        bound_sizes = coded.sizes
+        bounded = loose[bound_sizes[loose] < np.inf]
+        alike = np.isclose(sizes[bounded], bound_sizes[bounded], rtol=0, atol=2) & (sizes[bounded] > -np.inf)
+        near = bounded[alike | outside(x[bounded], bound[bounded])]
+        gaps = log_sizes(x[near] - bound[near])
+        met = gaps <= np.maximum(primal.errors[near], bound_sizes[near] + data.rounding)
+        x[near[met]] = bound[near[met]]
+        violated = outside(x[near], bound[near])
+        violations[near[violated]] = gaps[violated]
     return x, violations
 
 
@@ -147,7 +153,7 @@ def _reduced_costs(
     held[free] = False
     z = np.where(held, data.gradient(x), data.arithmetic.zero)
     weighted = data.columns(y, held)
-    nonzero = np.flatnonzero(weighted)
+    nonzero = nonzeros(weighted)
     z[nonzero] -= weighted[nonzero]
     errors = data.columns.bound(np.maximum(y_errors + 1, log_sizes(y) + data.rounding))
     errors = np.maximum(errors, data.program.cost.sizes + data.rounding)
@@ -160,7 +166,7 @@ def _reduced_costs(
 
 def _wrong_signs(z: np.ndarray, states: np.ndarray, data: PreciseData) -> np.ndarray:
     """A variable counts as fixed by its precise bounds, since the engine may have rounded two into one."""
-    violations, nonzero = np.full(len(z), -np.inf), np.flatnonzero(z)
+    violations, nonzero = np.full(len(z), -np.inf), nonzeros(z)
     wrong = nonzero[np.where(z[nonzero] > 0, states[nonzero] > AT_LOWER, states[nonzero] != AT_UPPER)]
     wrong = wrong[data.lower[wrong] != data.upper[wrong]]
     violations[wrong] = log_sizes(z[wrong])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from quadgrg.arithmetic.base import Arithmetic
+from quadgrg.arithmetic.exact import nonzeros
 from quadgrg.arithmetic.kernels import Number
 from quadgrg.driver.program import Program
 from quadgrg.linalg.products import Pattern, Product
@@ -34,6 +35,6 @@ class PreciseData:
         return self.cost + self.curvature(x) if self.program.curvature else self.cost
 
     def objective(self, x: np.ndarray) -> Number:
-        used = np.flatnonzero(x)
+        used = nonzeros(x)
         mean_gradient = self.cost[used] + self.curvature(x)[used] / 2
         return sum(mean_gradient * x[used], self.arithmetic.number(self.program.offset))

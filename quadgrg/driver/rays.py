@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from quadgrg.arithmetic.exact import log_sizes
+from quadgrg.arithmetic.exact import log_sizes, nonzeros
 from quadgrg.driver.active_set import ActiveSet
 from quadgrg.driver.engine import Engine
 from quadgrg.driver.measurement import Point, total_size, without_noise
@@ -30,7 +30,7 @@ def proves_infeasible(y: np.ndarray, y_errors: np.ndarray, data: PreciseData) ->
     with data.arithmetic.active():
         errors = data.columns.bound(np.maximum(y_errors, log_sizes(y) + data.rounding)) + 1
         weights = without_noise(data.columns(y), errors, data.arithmetic.zero)
-        used = np.flatnonzero(weights)
+        used = nonzeros(weights)
         ends = np.where(weights[used] > 0, data.upper[used], data.lower[used])
         if (log_sizes(ends) == np.inf).any():
             return False

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from quadgrg.arithmetic.exact import bits_for, digits_in, is_finite, log_sizes
+from quadgrg.arithmetic.exact import bits_for, digits_in, is_finite, log_sizes, nonzeros
 from quadgrg.arithmetic.interpreted import MultiplePrecision
 from quadgrg.driver.measurement import Point, least_digits
 from quadgrg.driver.precise_data import PreciseData
@@ -164,7 +164,7 @@ class Reporter:
         carried = MultiplePrecision(
             _FIXED_BITS[self.options.precision] if self.options.precision else bits_carried(shown)
         )
-        rounded, nonzero = np.full(len(values), carried.zero), np.flatnonzero(values)
+        rounded, nonzero = np.full(len(values), carried.zero), nonzeros(values)
         rounded[nonzero] = carried.array(values[nonzero])
         return rounded
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from quadgrg.arithmetic.exact import nonzeros
 from quadgrg.driver.precise_data import PreciseData
 from quadgrg.model.numbers import present
 from quadgrg.model.result import Residuals
@@ -23,9 +24,9 @@ def residuals(data: PreciseData, x: np.ndarray, y: np.ndarray | None, z: np.ndar
             return Residuals(present(primal, shown), None, None)
         costs = np.concatenate([z, y])
         mismatch = data.gradient(point) - data.columns(y) - costs
-        used = np.flatnonzero(costs)
+        used = nonzeros(costs)
         bounds = np.where(costs[used] > 0, data.lower[used], data.upper[used])
         finite = abs(bounds) < data.arithmetic.infinity
-        dual = max([zero, *abs(mismatch[np.flatnonzero(mismatch)]), *abs(costs[used[~finite]])])
+        dual = max([zero, *abs(mismatch[nonzeros(mismatch)]), *abs(costs[used[~finite]])])
         gaps = abs(costs[used[finite]] * (point[used[finite]] - bounds[finite]))
         return Residuals(*(present(value, shown) for value in (primal, dual, gaps.max(initial=zero))))

@@ -6,6 +6,7 @@ Sizes and errors are log2 of magnitudes, as ``exact.log_sizes`` gives them.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -26,6 +27,8 @@ NOISE_MARGIN = 24
 NOISE_SAMPLES = 2
 # The range of sizes, below the largest, that one right-hand side of floats can hold.
 FLOAT_RANGE = 900
+# A residual within 2 ** this of 1 leaves a float room enough on both sides, and is not shifted.
+UNSHIFTED_RANGE = 350
 
 
 @dataclass(frozen=True)
@@ -41,23 +44,18 @@ class Inverse:
     unknown_scale: np.ndarray
 
     def apply(self, residual: np.ndarray, precise: Arithmetic) -> tuple[np.ndarray, np.ndarray]:
-        """K^-1 residual and its sizes."""
-        cheap, every = self.lu.arithmetic, np.arange(len(residual))
-        correction = np.full(len(residual), precise.zero, precise.dtype)
-        nonzero = np.flatnonzero(residual)
-        if not len(nonzero):
-            return correction, np.full(len(residual), -np.inf)
-        shift = int(np.max(log_sizes(residual[nonzero]) + self.equation_scale[nonzero]))
-        unit = precise.number(mpq(2) ** shift)
-        shifted = correction.copy()
-        shifted[nonzero] = residual[nonzero] / unit
-        solution = self.lu.solve(cheap.gather(shifted, every, self.equation_scale), self.transposed)
-        solution = cheap.gather(solution, every, self.unknown_scale)
-        sizes = cheap.log_sizes(solution)
-        nonzero = np.flatnonzero(sizes > -np.inf)
-        if np.isfinite(sizes[nonzero]).all():
-            correction[nonzero] = precise.array(cheap.array(solution)[nonzero]) * unit
-        return correction, sizes + shift
+        """K^-1 residual, good as an operand of the precise arithmetic, and its sizes."""
+        cheap, shift = self.lu.arithmetic, 0
+        scaled = cheap.gather(residual, None, self.equation_scale)
+        if not abs(cheap.log_sizes(scaled).max(initial=-np.inf)) < UNSHIFTED_RANGE and residual.any():
+            shift = int(np.max(log_sizes(residual) + self.equation_scale))
+            scaled = cheap.gather(residual / precise.number(mpq(2) ** shift), None, self.equation_scale)
+        solution = cheap.gather(self.lu.solve(scaled, self.transposed), None, self.unknown_scale)
+        sizes = cheap.log_sizes(solution) + shift
+        if (sizes == np.inf).any():
+            raise NotConverged
+        correction = precise.operands(cheap.array(solution))
+        return correction * precise.number(mpq(2) ** shift) if shift else correction, sizes
 
     def spread(self, sizes: np.ndarray) -> np.ndarray:
         """The sizes of K^-1 e, for errors e of these sizes and of random sign."""
@@ -67,11 +65,15 @@ class Inverse:
         if shift == -np.inf:
             return result
         magnitudes = np.where(scaled > -np.inf, np.exp2(np.maximum(scaled - shift, -FLOAT_RANGE)), 0.0)
-        generator = np.random.default_rng(0)
-        for _ in range(NOISE_SAMPLES):
-            sample = self.lu.solve(magnitudes * generator.standard_normal(len(sizes)), self.transposed)
+        for weights in _random_weights(len(sizes)):
+            sample = self.lu.solve(magnitudes * weights, self.transposed)
             result = np.maximum(result, self.lu.arithmetic.log_sizes(sample))
         return result + shift + self.unknown_scale
+
+
+@functools.lru_cache(maxsize=8)
+def _random_weights(size: int) -> np.ndarray:
+    return np.random.default_rng(0).standard_normal((NOISE_SAMPLES, size))
 
 
 class Refined(NamedTuple):
@@ -106,8 +108,6 @@ def refine(
         inverse.lu.check()
         correction, correction_sizes = inverse.apply(residual(values), precise)
         norms.append(norm(correction_sizes))
-        if norms[-1] == np.inf:
-            raise NotConverged
         changed = np.flatnonzero(correction_sizes > -np.inf)
         values[changed] -= correction[changed]
         if norms[-1] <= norms[0] - accuracy - CORRECTION_MARGIN:
@@ -115,12 +115,12 @@ def refine(
         if len(norms) > 1 and norms[-1] > norms[-2] - LEAST_GAIN:
             break
     sizes = log_sizes(values)
-    noise = np.full(len(values), -np.inf)
+    terms, noise = term_sizes(sizes), np.full(len(values), -np.inf)
     if precise.bits is not None:
-        noise = inverse.spread(term_sizes(sizes)) - precise.bits + NOISE_MARGIN
+        noise = inverse.spread(terms) - precise.bits + NOISE_MARGIN
     if norms[-1] > max(norm(noise), norms[0] - accuracy - CORRECTION_MARGIN):
         raise NotConverged
     errors = np.maximum(noise, correction_sizes + CORRECTION_MARGIN)
     # Where every entry is zero to within its error, the right-hand side's terms give the scale.
-    scale = max(norm(sizes), float((term_sizes(sizes) + inverse.equation_scale).max(initial=-np.inf)))
+    scale = max(norm(sizes), float((terms + inverse.equation_scale).max(initial=-np.inf)))
     return Refined(values, errors, np.inf if norm(errors) == -np.inf else scale - norm(errors))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any
@@ -15,6 +16,7 @@ from quadgrg.arithmetic.exact import binary_value, bits_for
 
 # Enough beyond the printed digits that a short decimal prints as itself.
 _SPARE_BITS = 8
+_NEAREST = gmpy2.context()
 _SPECIAL = {"inf": libmp.finf, "-inf": libmp.fninf, "nan": libmp.fnan}
 
 
@@ -28,11 +30,17 @@ class Real(mpmath.mpf):
         if shown is None:  # mpmath's own code builds results through the class of an operand.
             return mpmath.mpf(value, **options)
         bits = bits_carried(shown)
-        rounded = gmpy2.mpfr(binary_value(value) if isinstance(value, mpmath.mpf) else value, bits)
-        if not gmpy2.is_finite(rounded):
-            return _restore(_SPECIAL[str(rounded)], shown)
-        mantissa, exponent = rounded.as_mantissa_exp()
-        return _restore(libmp.from_man_exp(libmp.MPZ(mantissa), int(exponent)), shown)
+        if type(value) is not gmpy2.mpfr or value.precision > bits:
+            exact = binary_value(value) if isinstance(value, mpmath.mpf) else value
+            value = gmpy2.mpfr(exact, precision=bits, context=_NEAREST)
+        if not gmpy2.is_finite(value):
+            return _restore(_SPECIAL[str(value)], shown)
+        mantissa, exponent = value.as_mantissa_exp()
+        if not mantissa:
+            return _restore(libmp.fzero, shown)
+        zeros = mantissa.bit_scan1()
+        odd = abs(mantissa) >> zeros
+        return _restore((int(mantissa < 0), odd, int(exponent) + zeros, odd.bit_length()), shown)
 
     def __str__(self) -> str:
         return str(libmp.to_str(self._mpf_, self.shown))
@@ -50,6 +58,7 @@ class Real(mpmath.mpf):
         return _restore, ((negative, int(mantissa), exponent, length), self.shown)
 
 
+@functools.cache
 def bits_carried(shown: int) -> int:
     """The precision of a Real that prints this many digits."""
     return bits_for(shown) + _SPARE_BITS

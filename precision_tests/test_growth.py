@@ -1,0 +1,124 @@
+"""Growth maximisation on small ME models whose greatest rate is known in closed form."""
+
+import json
+from fractions import Fraction as F
+
+import mpmath
+import pytest
+
+import quadgrg
+from precision_tests.benchmarks.community import community
+from precision_tests.references import correct_digits, fraction
+from precision_tests.small_problems import EXAMPLE, routed
+
+exact = mpmath.MPContext()
+exact.dps = 260
+
+
+@pytest.fixture
+def model(tmp_path):
+    def build(*reactions):
+        """Each reaction is (stoichiometry, lower, upper), and the last one is the model's own objective."""
+        listed = [
+            {"id": f"v{j}", "metabolites": metabolites, "lower_bound": lower, "upper_bound": upper}
+            for j, (metabolites, lower, upper) in enumerate(reactions)
+        ]
+        listed[-1]["objective_coefficient"] = 1
+        metabolites = [
+            {"id": name} for name in sorted({name for reaction in reactions for name in reaction[0]})
+        ]
+        path = tmp_path / "model.json"
+        path.write_text(json.dumps({"metabolites": metabolites, "reactions": listed}))
+        return quadgrg.read(path)
+
+    return build
+
+
+def fed(supply, demand, least=0):
+    """The rate at which growth's demand for one nutrient, per unit of biomass, meets its supply."""
+    return ({"a": 1}, least, supply), ({"a": f"-({demand})"}, "mu", "mu")
+
+
+RATES = {
+    "quadratic": (fed(2, "mu + 1/mu"), exact.mpf(1)),
+    "irrational": (fed(2, "mu"), exact.sqrt(2)),
+    "fractional power": (fed(3, "mu**1.5"), exact.mpf(3) ** (exact.mpf(2) / 5)),
+    "slow": (fed(1e-14, "7"), exact.mpf("1e-14") / 7),
+    "fast": (fed(1e12, "mu"), exact.mpf(10) ** 6),
+    "steep": (fed(1, "(3*mu)**40/mu"), 1 / exact.mpf(3)),
+    "slow rates are infeasible": (fed(5, "3", least=4), exact.mpf(5) / 3),
+    "a bound limits it": ((({"a": 1}, 0, 9), ({"a": -1}, "mu*mu", 0.5)), exact.sqrt(0.5)),
+    "a falling upper bound": ((({"a": 1}, 0, "1/(1 + mu)"), ({"a": -1}, "mu", 9)), (exact.sqrt(5) - 1) / 2),
+    "rows that are dependent at every rate": (
+        (({"a": 1, "b": "mu"}, 0, 2), ({"a": "-mu", "b": "-mu*mu"}, "mu", "mu")),
+        exact.sqrt(2),
+    ),
+}
+
+
+@pytest.mark.parametrize("route", ["interpreted", "compiled"])
+@pytest.mark.parametrize("name", RATES)
+def test_the_greatest_rate(model, route, name):
+    reactions, rate = RATES[name]
+    with routed(route):
+        result = quadgrg.solve(model(*reactions))
+    assert (result.status, result.digits) == ("optimal", 30)
+    low, high = map(fraction, result.growth_bracket)
+    assert low == fraction(result.objective)
+    assert low <= fraction(rate) < high < low * (1 + F(1, 10**33))
+
+
+def test_two_hundred_digits_and_the_rate_s_multiplier(model):
+    result = quadgrg.solve(model(*fed(2, "mu")), digits=200)
+    assert correct_digits(result.objective, exact.sqrt(2)) >= 200 == result.digits
+    assert correct_digits(result.reduced_costs["v0"], 1 / exact.sqrt(8)) >= 200
+
+
+def test_the_fluxes_optimise_the_model_s_own_objective(model):
+    result = quadgrg.solve(model(*fed(2, "mu"), ({"b": 1}, 0, "3*mu"), ({"b": -1}, 0, 1000)))
+    assert correct_digits(result["v3"], 3 * exact.sqrt(2)) >= 30
+
+
+@pytest.mark.parametrize(
+    "reactions", [fed(0, "1"), fed(1, "2/mu")], ids=["no nutrient", "maintenance is not met"]
+)
+def test_a_model_that_cannot_grow(model, reactions):
+    result = quadgrg.solve(model(*reactions))
+    assert (result.status, result.x, result.objective) == ("infeasible", None, None)
+    assert "cannot grow" in result.message
+    assert result.farkas_ray["a"] > 0
+
+
+def test_growth_that_nothing_limits(model):
+    assert quadgrg.solve(model(*fed(2, "1/(1 + mu)"))).status == "unbounded"
+
+
+def test_the_example_s_bracket_is_feasible_below_and_infeasible_above():
+    problem = quadgrg.read(EXAMPLE)
+    result = quadgrg.solve(problem)
+    low, high = result.growth_bracket
+    assert quadgrg.verify(problem, result)
+    assert (
+        correct_digits(quadgrg.solve(problem.at_growth(str(low))).objective, result["make_spare_protein"])
+        >= 30
+    )
+    assert quadgrg.solve(problem.at_growth(low)).status == "optimal"
+    assert quadgrg.solve(problem.at_growth(high)).status == "infeasible"
+
+
+def test_double_precision_visibly_loses_digits_on_the_example():
+    problem = quadgrg.read(EXAMPLE)
+    rough, result = quadgrg.solve(problem, precision="double"), quadgrg.solve(problem)
+    assert rough.digits <= correct_digits(rough.objective, result.objective) < 13
+
+
+def test_a_community_of_copies_grows_as_one_does():
+    problem = quadgrg.read(EXAMPLE)
+    assert (
+        correct_digits(quadgrg.solve(community(problem, 3)).objective, quadgrg.solve(problem).objective) >= 30
+    )
+
+
+def test_a_rate_at_which_a_coefficient_is_undefined_is_refused():
+    with pytest.raises(quadgrg.InputError, match="growth rate"):
+        quadgrg.solve(quadgrg.read(EXAMPLE).at_growth(0))

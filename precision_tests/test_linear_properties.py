@@ -1,0 +1,98 @@
+"""Properties of every LP and QP: known optima are found, and harmless changes change nothing."""
+
+import random
+from fractions import Fraction as F
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import quadgrg
+from precision_tests.references import correct_digits, fraction
+from precision_tests.small_problems import INF, around_optimum, every_route, problem, routed
+
+seeds = st.integers(0, 10**9).map(random.Random)
+
+
+def assert_optimum(result, objective, digits=30):
+    assert (result.status, result.digits) == ("optimal", digits)
+    assert correct_digits(result.objective, objective) >= digits
+
+
+@every_route
+@pytest.mark.parametrize("quadratic", [False, True])
+@settings(max_examples=20)
+@given(generator=seeds, height=st.integers(0, 7), width=st.integers(1, 8), span=st.sampled_from([0, 5, 20]))
+def test_a_known_optimum_with_entries_of_any_size(route, quadratic, generator, height, width, span):
+    data, objective = around_optimum(generator, height, width, span, quadratic=quadratic)
+    with routed(route):
+        assert_optimum(quadgrg.solve(problem(*data)), objective)
+
+
+def permuted(generator, cost, rows, bounds, hessian):
+    order = generator.sample(range(len(cost)), len(cost))
+
+    def pick(values):
+        return [values[j] for j in order]
+
+    return pick(cost), [(a, pick(row), b) for a, row, b in generator.sample(rows, len(rows))], pick(bounds)
+
+
+def rescaled(generator, cost, rows, bounds, hessian):
+    units, weights = ([F(10) ** generator.randint(-12, 12) for _ in part] for part in (cost, rows))
+
+    def times(values, factors):
+        return [value * factor for value, factor in zip(values, factors, strict=True)]
+
+    rows = [
+        (a * w, [w * v for v in times(row, units)], b * w)
+        for (a, row, b), w in zip(rows, weights, strict=True)
+    ]
+    return times(cost, units), rows, [(a / u, b / u) for (a, b), u in zip(bounds, units, strict=True)]
+
+
+def duplicated(generator, cost, rows, bounds, hessian):
+    return cost, rows + generator.choices(rows, k=4), bounds
+
+
+@every_route
+@pytest.mark.parametrize("change", [permuted, rescaled, duplicated])
+@settings(max_examples=8)
+@given(generator=seeds)
+def test_an_equivalent_problem_has_the_same_status_and_digits(route, change, generator):
+    (cost, rows, bounds, _), objective = around_optimum(generator, 6, 7, 3)
+    cut = (-INF, cost, objective - F(1, 10**25))
+    with routed(route):
+        assert_optimum(quadgrg.solve(problem(*change(generator, cost, rows, bounds, None))), objective)
+        assert (
+            quadgrg.solve(problem(*change(generator, cost, [*rows, cut], bounds, None))).status
+            == "infeasible"
+        )
+
+
+@every_route
+@settings(max_examples=8)
+@given(generator=seeds)
+def test_more_digits_and_any_warm_start_keep_the_answer(route, generator):
+    data, objective = around_optimum(generator, 6, 7, 8)
+    unrelated, _ = around_optimum(
+        generator, generator.randint(3, 9), generator.randint(3, 9), 2, quadratic=True
+    )
+    with routed(route):
+        first = quadgrg.solve(problem(*data), start=quadgrg.solve(problem(*unrelated)))
+        second = quadgrg.solve(problem(*data), digits=80, start=first)
+    assert_optimum(first, objective)
+    assert_optimum(second, objective, 80)
+
+
+@every_route
+@settings(max_examples=8)
+@given(generator=seeds)
+def test_relaxing_a_bound_is_never_worse(route, generator):
+    (cost, rows, bounds, _), objective = around_optimum(generator, 6, 7, 8)
+    j = generator.randrange(len(cost))
+    bounds[j] = (bounds[j][0] - 1, bounds[j][1] + 1)
+    with routed(route):
+        result = quadgrg.solve(problem(cost, rows, bounds))
+    assert result.status == "optimal"
+    assert fraction(result.objective) <= objective + abs(objective) / 10**30

@@ -1,0 +1,51 @@
+"""A quick part of each public linear suite, against its references."""
+
+import pytest
+
+import quadgrg
+from precision_tests.references import correct_digits, references
+
+OPTIMAL = {
+    "netlib": "afiro blend e226 forplan pilot4 25fv47 boeing1 degen3 fit2d perold pilotnov scsd6 tuff",
+    "meszaros": "de063155 de063157 de080285",
+    "maros_meszaros": "cont-050 cvxqp1_m laser mosarqp2 primal1 qforplan qpcstair qpilotno qshell yao",
+}
+
+
+def assert_agrees(reference):
+    result = quadgrg.solve(quadgrg.read(reference["path"]))
+    assert (result.status, result.digits) == ("optimal", 30), reference["name"]
+    assert correct_digits(result.objective, reference["objective"]) >= min(30, int(reference["digits"]))
+
+
+@pytest.mark.parametrize(
+    ("suite", "name"), [(suite, name) for suite in OPTIMAL for name in OPTIMAL[suite].split()]
+)
+def test_optimal(suite, name):
+    assert_agrees(references(suite)[name])
+
+
+def test_every_small_qp_with_an_exact_reference():
+    rows = [
+        row
+        for row in references("maros_meszaros").values()
+        if row["method"] == "exact" and int(row["cols"]) < 100
+    ]
+    assert len(rows) > 15
+    for row in rows:
+        assert_agrees(row)
+
+
+@pytest.mark.parametrize("name", ["bgetam", "cplex2", "galenet", "klein2", "pilot4i", "qual", "woodinfe"])
+def test_infeasible(name):
+    problem = quadgrg.read(references("infeasible")[name]["path"])
+    result = quadgrg.solve(problem)
+    assert result.status == "infeasible"
+    assert quadgrg.verify(problem, result)
+
+
+def test_a_solved_problem_restarts_without_a_pivot():
+    problem = quadgrg.read(references("netlib")["e226"]["path"])
+    first = quadgrg.solve(problem)
+    assert first.iterations > 100
+    assert quadgrg.solve(problem, digits=60, start=first).iterations == 0
