@@ -56,7 +56,7 @@ def problem(cost, rows=(), bounds=None, hessian=None, **fields):
 
 
 def around_optimum(generator, height, width, span, degenerate=True, quadratic=False):
-    """(cost, rows, bounds, hessian) built from a KKT point, and its objective. Entries are 1e-span to 1e span."""
+    """(cost, rows, bounds, hessian) around a KKT point, and its objective. Entries span 10 ** +-span."""
 
     def size():
         return Fraction(generator.randint(1, 99), 10) * Fraction(10) ** generator.randint(-span, span)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext
@@ -29,6 +30,8 @@ class Arithmetic(ABC):
     functions: Any
     """A namespace with ``sqrt``, ``exp``, ``log`` and the like for these numbers."""
     dtype: Any = object
+    smallest_exponent = -math.inf
+    """log2 of the least magnitude that keeps its full precision."""
 
     def __init__(self) -> None:
         self.zero = self.number(0)

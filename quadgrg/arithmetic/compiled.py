@@ -61,6 +61,8 @@ class CompiledFloat64(Compiled, Float64):
 class DoubleDouble(Compiled, MultiplePrecision):
     """Unevaluated sums of two doubles: about 31 digits. Outside kernels a scalar is an MPFR number."""
 
+    smallest_exponent = -969
+
     def __init__(self) -> None:
         super().__init__(107)
         self.name = "double-double"

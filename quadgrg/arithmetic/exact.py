@@ -77,7 +77,7 @@ def binary_value(number: Any) -> Exact:
     if number in (math.inf, -math.inf):
         return float(number)
     if isinstance(number, mpfr) or not hasattr(number, "_mpf_"):
-        return mpq(number)
+        return mpq(number.item() if isinstance(number, np.generic) else number)
     negative, mantissa, exponent, _ = number._mpf_
     return mpq(-mantissa if negative else mantissa) * mpq(2) ** int(exponent)
 

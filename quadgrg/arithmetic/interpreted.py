@@ -25,6 +25,7 @@ class Float64(Arithmetic):
     bits = 53
     functions = math
     dtype = np.float64
+    smallest_exponent = -1022
 
     def number(self, value: Any) -> Number:
         try:

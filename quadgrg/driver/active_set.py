@@ -95,11 +95,11 @@ class ActiveSet:
             z = np.maximum.reduce([cost_sizes, data.curvature.bound(sizes), data.columns.bound(y_sizes)])
             return np.concatenate([z[free], data.rows.bound(sizes)])
 
-        values, errors, accuracy = refine(residual, term_sizes, inverse, data.arithmetic, self._accuracy)
-        values, errors = values[places], errors[places]
+        both = refine(residual, term_sizes, inverse, data.arithmetic, self._accuracy)
+        values, errors = both.values[places], both.errors[places]
         return Stationary(
-            _spread_over(held, free, Refined(values[:count], errors[:count], accuracy)),
-            Refined(-values[count:], errors[count:], accuracy),
+            _spread_over(held, free, both._replace(values=values[:count], errors=errors[:count])),
+            both._replace(values=-values[count:], errors=errors[count:]),
         )
 
     def _factorise_jointly(self) -> tuple[Inverse, np.ndarray]:
@@ -150,4 +150,4 @@ def _saddle_matrix(
 def _spread_over(held: np.ndarray, free: np.ndarray, refined: Refined) -> Refined:
     values, errors = held.copy(), np.full(len(held), -np.inf)
     values[free], errors[free] = refined.values, refined.errors
-    return Refined(values, errors, refined.accuracy)
+    return refined._replace(values=values, errors=errors)

@@ -49,7 +49,7 @@ def _optimum(data: PreciseData, near: Point, check: Callable[[], None]) -> Outco
     if not is_feasible or ((z > 0) & (x != data.lower)).any() or ((z < 0) & (x != data.upper)).any():
         return None
     none = np.full(len(x), -np.inf)
-    point = Point(data, near.position, x, y, z, none, none[: len(y)], none, none, none, np.inf)
+    point = Point(data, near.position, x, y, z, none, none[: len(y)], none, none, none, np.inf, False)
     return Outcome(Verdict.OPTIMAL, point)
 
 

@@ -35,6 +35,7 @@ class Point:
     primal_violations: np.ndarray
     dual_violations: np.ndarray
     accuracy: float
+    underflowed: bool
 
     @property
     def is_feasible(self) -> bool:
@@ -111,9 +112,9 @@ def measure(engine: Engine, data: PreciseData, accuracy: float, optimise_subspac
         y = without_noise(dual.values, dual.errors, zero)
         z, z_errors = _reduced_costs(x, primal.errors, y, dual.errors, active.free, data)
         dual_violations = _wrong_signs(z, position.states, data)
-    accuracy = min(primal.accuracy, dual.accuracy)
+    quality = min(primal.accuracy, dual.accuracy), primal.underflowed or dual.underflowed
     errors = primal.errors + 1, dual.errors + 1, z_errors
-    return Point(data, position, x, y, z, *errors, primal_violations, dual_violations, accuracy)
+    return Point(data, position, x, y, z, *errors, primal_violations, dual_violations, *quality)
 
 
 def _compare_with_bounds(

@@ -104,6 +104,6 @@ class Program:
     @cached_property
     def size_range(self) -> tuple[float, float]:
         """log2 of the smallest and the largest magnitude among its numbers, and 1."""
-        sizes = np.concatenate([table.sizes for table in self.tables()])
+        sizes = np.concatenate([table.sizes[: table.given] for table in self.tables()])
         sizes = sizes[np.isfinite(sizes)]
         return float(sizes.min(initial=0)), float(sizes.max(initial=0))

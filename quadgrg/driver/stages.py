@@ -188,6 +188,9 @@ class _Settlement:
         """Raises the precision while ill-conditioning or cancellation leaves too few digits."""
         while True:
             point = measure(self.engine, self.data, self.accuracy, optimise_subspace)
+            # In a large problem, values that die away below 1e-200 are not worth an interpreted LU.
+            if point.underflowed and (not point.objective or len(point.x) <= LARGEST_INTERPRETED):
+                raise NotConverged
             lost = self.accuracy - point.accuracy
             missing = self.digits - min(point.digits, point.x_digits) if point.is_optimal else 0
             if lost <= 0 and (missing <= 0 or self.raises == MAX_PRECISION_RAISES):

@@ -29,6 +29,8 @@ class Table:
         self._formulas = Formulas(values[k] for k in self._places.tolist()) if len(self._places) else None
         self._constants = [0 if is_formula(value) else value for value in values]
         self._constant_sizes = log_sizes(self._constants)
+        self.given = len(values)
+        """How many of its numbers came with the problem; those of ``extended`` were computed."""
         self._tail = np.zeros(0)
         self._constant_values: dict[str, np.ndarray] = {}
         self._formula_values: dict[str, np.ndarray] = {}

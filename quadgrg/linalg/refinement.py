@@ -81,6 +81,8 @@ class Refined(NamedTuple):
     errors: np.ndarray
     accuracy: float
     """The bits by which the largest scaled value exceeds the largest scaled error."""
+    underflowed: bool
+    """Whether values came so near the end of the cheap arithmetic's range that smaller ones may be lost."""
 
 
 class NotConverged(ArithmeticError):
@@ -123,4 +125,6 @@ def refine(
     errors = np.maximum(noise, correction_sizes + CORRECTION_MARGIN)
     # Where every entry is zero to within its error, the right-hand side's terms give the scale.
     scale = max(norm(sizes), float((terms + inverse.equation_scale).max(initial=-np.inf)))
-    return Refined(values, errors, np.inf if norm(errors) == -np.inf else scale - norm(errors))
+    smallest = np.minimum(sizes, sizes - inverse.unknown_scale)[sizes > errors].min(initial=np.inf)
+    underflowed = smallest - min(scale, 0) < inverse.lu.arithmetic.smallest_exponent + UNSHIFTED_RANGE
+    return Refined(values, errors, np.inf if norm(errors) == -np.inf else scale - norm(errors), underflowed)

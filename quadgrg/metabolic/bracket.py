@@ -9,8 +9,10 @@ from gmpy2 import mpq, mpz
 
 from quadgrg.arithmetic.exact import Exact, binary_exponent
 
-# A model is said not to grow if it is infeasible at this rate, and nothing points to a lower one that is not.
-SLOWEST_RATE = mpq(1, 10**9)
+# A model is said not to grow if it is infeasible at the first of these rates and Newton's method points to
+# no slower one, or if it is infeasible at the second. Terms in 1/mu make such rates costly to try.
+SLOW_RATE = mpq(1, 10**9)
+SLOWEST_RATE = mpq(1, 10**30)
 # And to grow without bound if it is feasible at this one.
 FASTEST_RATE = mpq(10**30)
 # Until both ends are known, the search moves by this factor.
@@ -51,7 +53,7 @@ class Bracket:
         if high is None:
             return min(max(low * STRIDE, low * low), FASTEST_RATE)  # type: ignore[operator]
         if low is None:
-            return SLOWEST_RATE if high > SLOWEST_RATE else high / STRIDE
+            return SLOW_RATE if high > SLOW_RATE else max(high * high, SLOWEST_RATE)
         if high > STRIDE * low:
             return low * 2 ** (binary_exponent(high / low) // 2)
         return (low + high) / 2

@@ -7,51 +7,42 @@ the field's usual assumption that the feasible rates form an interval.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
 from gmpy2 import mpq
 
-from quadgrg.arithmetic.base import Arithmetic
-from quadgrg.arithmetic.exact import Exact, binary_value, is_finite
-from quadgrg.arithmetic.interpreted import MultiplePrecision
+from quadgrg.arithmetic.exact import ZERO, Exact
 from quadgrg.driver.position import Position
 from quadgrg.driver.program import Program
 from quadgrg.driver.scaling import choose_scaling
-from quadgrg.driver.stages import Outcome, Stages, fits_double, resolution
-from quadgrg.metabolic.bracket import FASTEST_RATE, SLOWEST_RATE, Bracket, last_place, round_down, round_up
+from quadgrg.driver.stages import Outcome, Stages
+from quadgrg.metabolic.bracket import (
+    FASTEST_RATE,
+    SLOW_RATE,
+    SLOWEST_RATE,
+    Bracket,
+    last_place,
+    round_down,
+    round_up,
+)
 from quadgrg.metabolic.linearised import Linearised
+from quadgrg.metabolic.probing import Probe, Prober
 from quadgrg.methods.workspace import Verdict
 from quadgrg.model.monitor import Monitor
 from quadgrg.model.problem import Problem
 
 # Per hour, a rate that most cultures are within a factor of ten of.
 FIRST_RATE = mpq(1, 10)
-# Newton steps in an arithmetic whose verdicts are only hints, and the power of its epsilon that ends them.
-MAX_ROUGH_STEPS = 25
-ROUGH_STEP = 0.3
+# Newton steps whose verdicts are only hints, and the digits that they aim for in double precision.
+MAX_ROUGH_STEPS = 30
+DOUBLE_DIGITS = 12
+# Digits of the root beyond those of the bracket, so that the first measured probe is on the right side of it.
+SPARE_DIGITS = 5
+# Those steps cannot tell a proposal below this share of the rate from zero.
+NEGLIGIBLE_SHARE = mpq(1, 1000)
 # The bracket's ends keep this share of a last place from the root, so that rounding them to binary is safe.
 CLEARANCE = mpq(1, 10)
-# A proposal below this share of an infeasible rate is no evidence that any positive rate is feasible.
-NEGLIGIBLE_SHARE = mpq(1, 1000)
-
-
-@dataclass(frozen=True, eq=False)
-class Probe:
-    """What the linearised model says at one rate."""
-
-    rate: Exact
-    outcome: Outcome
-    step: Exact | None
-    """The greatest t, if there is one."""
-
-    @property
-    def proposal(self) -> Exact | None:
-        return None if self.step is None else self.rate * (1 + self.step)
-
-    @property
-    def is_infeasible(self) -> bool:
-        return self.step is None or self.step < 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,28 +64,36 @@ class GrowthSearch:
         self.stages = Stages(self.model, monitor, choose_scaling(self.model))
         self.linearised = Linearised(problem, self.model)
         self.probes = Stages(self.model, monitor, self.linearised.scaling(self.stages.scaling))
-        self._x: np.ndarray | None = None
+        self._prober = Prober(self.linearised, self.probes)
 
     def start_from(self, position: Position | None) -> None:
         self.probes.position = position and self.linearised.position_with_step(position)
 
-    def approach(self, arithmetic: Arithmetic, stage: str) -> Verdict:
-        """Newton steps until this arithmetic can do no more. Nothing that they find is relied on."""
-        bracket, smallest_step = Bracket(), binary_value(arithmetic.tolerance(ROUGH_STEP))
+    def approach_in_double(self) -> Verdict:
+        return self._approach(lambda rate: self._prober.rough(rate, "double"), DOUBLE_DIGITS)
+
+    def approach(self, digits: int, stage: str) -> Verdict:
+        return self._approach(
+            lambda rate: self._prober.sharp(rate, digits + SPARE_DIGITS, stage), digits + SPARE_DIGITS
+        )
+
+    def _approach(self, probe_at: Callable[[Exact], Probe], digits: int) -> Verdict:
+        """Newton steps, each doubling the digits, up to these. Nothing that they find is relied on."""
+        bracket, smallest_step = Bracket(), mpq(1, 10 ** (digits // 2))
         for _ in range(MAX_ROUGH_STEPS):
-            with self.monitor.stage(stage, arithmetic.name):
-                probe = self._rough_probe(arithmetic, stage)
+            probe = probe_at(self.rate)
+            proposal = _above(probe.proposal, NEGLIGIBLE_SHARE * probe.rate)
             if probe.outcome.verdict is Verdict.FAILED:
                 break
-            if _cannot_grow(probe):
+            if _cannot_grow(probe, proposal):
                 return Verdict.INFEASIBLE
             if probe.step is not None and abs(probe.step) < smallest_step:
                 self.rate = probe.proposal
                 return Verdict.OPTIMAL
-            bracket.record(probe.rate, not probe.is_infeasible)
+            bracket.record(probe.rate, not probe.is_too_fast)
             if bracket.feasible == FASTEST_RATE:
                 return Verdict.UNBOUNDED
-            self.rate = round_up(bracket.next_rate(probe.rate, _credible(probe)), (arithmetic.bits or 0) // 3)
+            self.rate = round_up(bracket.next_rate(probe.rate, proposal), digits + SPARE_DIGITS)
         return Verdict.FAILED
 
     def settle(self, digits: int, stage: str) -> Growth:
@@ -102,15 +101,16 @@ class GrowthSearch:
         bracket, above, newton = Bracket(), None, True
         self.rate = _just_above(self.rate, digits)
         while True:
-            with self.monitor.stage(stage, self.probes.extended.name):
-                probe = self._measured_probe(digits, stage, newton)
+            probe = (self._prober.measured if newton else self._plain_probe)(self.rate, digits, stage)
+            # Rows that are dependent at every rate can pin t to zero, and then only bisection is left.
+            newton = newton and probe.step != 0
+            proposal = _above(probe.proposal, SLOWEST_RATE) if newton else None
             if probe.outcome.verdict is Verdict.FAILED:
                 return Growth(Verdict.FAILED)
-            if bracket.feasible is None and _cannot_grow(probe):
+            if bracket.feasible is None and _cannot_grow(probe, proposal):
                 return Growth(Verdict.INFEASIBLE, probe)
-            bracket.record(probe.rate, not probe.is_infeasible)
-            above = probe if probe.is_infeasible else above
-            proposal = _credible(probe) if newton else None
+            bracket.record(probe.rate, not probe.is_too_fast)
+            above = probe if probe.is_too_fast else above
             if (rate := _feasible_end(bracket, proposal, digits)) is not None:
                 fluxes = self._fluxes_at(rate, digits, stage)
                 if fluxes.verdict is not Verdict.INFEASIBLE:
@@ -123,30 +123,9 @@ class GrowthSearch:
                 proposal = _just_above(proposal, digits)
             self.rate = round_up(bracket.next_rate(probe.rate, proposal), digits)
 
-    def _rough_probe(self, arithmetic: Arithmetic, stage: str) -> Probe:
-        program = self.linearised.at(self.rate, arithmetic, self._x, self.probes.position)
-        verdict = self.probes.pivot(program, arithmetic, stage) if fits_double(program) else Verdict.FAILED
-        step = None
-        if verdict is Verdict.OPTIMAL and self.probes.engine:
-            self._x = self.probes.engine.values()
-            step = self._x[self.linearised.step]
-            step = binary_value(step) if is_finite(step) else None
-        self.monitor.report(float(self.rate), None if step is None else float(max(-step, 0)))
-        return Probe(self.rate, Outcome(verdict), step)
-
-    def _measured_probe(self, digits: int, stage: str, newton: bool) -> Probe:
-        if not newton:
-            outcome = self._fluxes_at(self.rate, digits, stage)
-            return Probe(self.rate, outcome, None if outcome.verdict is Verdict.INFEASIBLE else mpq(0))
-        precise = MultiplePrecision(resolution(self.model, digits))
-        program = self.linearised.at(self.rate, precise, self._x, self.probes.position)
-        outcome = self.probes.settle(program, digits, stage, every_digit=False)
-        if outcome.point is None:
-            return Probe(self.rate, outcome, None)
-        self._x = outcome.point.x
-        step = binary_value(self._x[self.linearised.step])
-        self.monitor.report(float(self.rate), float(max(-step, 0)))
-        return Probe(self.rate, outcome, step)
+    def _plain_probe(self, rate: Exact, digits: int, stage: str) -> Probe:
+        outcome = self._fluxes_at(rate, digits, stage)
+        return Probe(rate, outcome, None if outcome.verdict is Verdict.INFEASIBLE else ZERO)
 
     def _fluxes_at(self, rate: Exact, digits: int, stage: str) -> Outcome:
         """The model's own program. A basis that has lost t is one short, which the LU mends with a slack."""
@@ -155,14 +134,12 @@ class GrowthSearch:
         return self.stages.settle(self.model.at(rate), digits, stage)
 
 
-def _credible(probe: Probe) -> Exact | None:
-    """Newton's proposal, unless it is as good as zero."""
-    proposal = probe.proposal
-    return proposal if proposal is not None and proposal > NEGLIGIBLE_SHARE * probe.rate else None
+def _above(proposal: Exact | None, least: Exact) -> Exact | None:
+    return proposal if proposal is not None and proposal > least else None
 
 
-def _cannot_grow(probe: Probe) -> bool:
-    return probe.rate <= SLOWEST_RATE and probe.is_infeasible and _credible(probe) is None
+def _cannot_grow(probe: Probe, proposal: Exact | None) -> bool:
+    return probe.is_too_fast and probe.rate <= (SLOW_RATE if proposal is None else SLOWEST_RATE)
 
 
 def _just_above(root: Exact, digits: int) -> Exact:

@@ -15,7 +15,8 @@ from quadgrg.driver.reporting import Answer, Reporter, digits_to_settle
 from quadgrg.driver.stages import Outcome
 from quadgrg.driver.table import CodedVector
 from quadgrg.metabolic.bracket import FASTEST_RATE
-from quadgrg.metabolic.growth import FIRST_RATE, Growth, GrowthSearch, Probe
+from quadgrg.metabolic.growth import FIRST_RATE, Growth, GrowthSearch
+from quadgrg.metabolic.probing import Probe
 from quadgrg.methods.workspace import Verdict
 from quadgrg.model.errors import InputError
 from quadgrg.model.monitor import Monitor
@@ -53,10 +54,10 @@ class _GrowthReporter:
         search, in_double = self.search, self.options.precision is Precision.DOUBLE
         if in_double:
             require_double_range(search.model)
-        verdict = search.approach(search.probes.double, "double")
+        verdict = search.approach_in_double()
         rough = self._rough_answer() if in_double and verdict is Verdict.OPTIMAL else None
         stage = "measure" if in_double else "high precision"
-        search.approach(search.probes.extended, stage)
+        search.approach(digits_to_settle(self.options), stage)
         growth = search.settle(digits_to_settle(self.options), stage)
         if in_double and growth.verdict is not verdict:
             return self.reporter.result(Status.FAILED, disagreement(verdict, growth.verdict))

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from quadgrg.arithmetic.base import Arithmetic
-from quadgrg.arithmetic.exact import ONE, ZERO, Exact, log_sizes
+from quadgrg.arithmetic.exact import ONE, ZERO, Exact, binary_value, log_sizes
 from quadgrg.driver.position import Position
 from quadgrg.driver.program import Program, Structure
 from quadgrg.driver.scaling import Scaling
@@ -19,9 +19,6 @@ from quadgrg.linalg.coded import CodedMatrix
 from quadgrg.linalg.products import Product
 from quadgrg.methods.partition import AT_UPPER, BETWEEN
 from quadgrg.model.problem import Problem
-
-# A linearisation is not trusted beyond this many times the rate.
-LONGEST_STEP = 3 * ONE
 
 
 class Linearised:
@@ -44,30 +41,45 @@ class Linearised:
         self._cost_codes = (np.arange(model.size + 1) == self.step).astype(np.int64)
 
     def at(
-        self, rate: Exact, arithmetic: Arithmetic, x: np.ndarray | None, position: Position | None
-    ) -> Program:
-        """Linearised about x, an earlier solution of one of these programs, in that arithmetic."""
+        self,
+        rate: Exact,
+        longest: Exact,
+        arithmetic: Arithmetic,
+        x: np.ndarray | None,
+        position: Position | None,
+    ) -> tuple[Program, Exact]:
+        """Linearised about x, an earlier solution of one of these programs; and the upper bound of t."""
         model = self.model.at(rate)
         with arithmetic.active():
-            column = self._derivative(model, arithmetic, x, position) * arithmetic.number(rate)
-        return Program(
+            slopes = [bound.table.slopes(arithmetic)[bound.codes] for bound in (model.lower, model.upper)]
+            column = self._derivative(model, arithmetic, slopes, x, position) * arithmetic.number(rate)
+            longest = (
+                min(longest * rate, _until_bounds_cross(model, arithmetic, slopes[0] - slopes[1])) / rate
+            )
+        program = Program(
             constraints=self._structure,
             entries=model.entries.extended(column),
             curvature=None,
             curvature_entries=Table([]),
             cost=CodedVector(Table([ZERO, -rate]), self._cost_codes),
             lower=self._with_step(model.lower, -ONE),
-            upper=self._with_step(model.upper, LONGEST_STEP),
+            upper=self._with_step(model.upper, longest),
             offset=-rate,
             rate=rate,
             sense=-1,
         )
+        return program, longest
 
     def _derivative(
-        self, model: Program, arithmetic: Arithmetic, x: np.ndarray | None, position: Position | None
+        self,
+        model: Program,
+        arithmetic: Arithmetic,
+        slopes: list[np.ndarray],
+        x: np.ndarray | None,
+        position: Position | None,
     ) -> np.ndarray:
         """A flux between its bounds may follow either: it is basic, and makes up the difference itself."""
-        lower, upper = (bound.table.slopes(arithmetic)[bound.codes] for bound in (model.lower, model.upper))
+        lower, upper = slopes
         at_upper = np.delete(position.states, self.step) == AT_UPPER if position else ~lower.astype(bool)
         carried = Product(model.constraints.by_rows, model.entries.array(arithmetic), arithmetic)
         derivative = carried(np.where(at_upper, upper, lower))
@@ -96,3 +108,10 @@ class Linearised:
         values = {j - (j > self.step): value for j, value in position.values.items() if j != self.step}
         weights = None if position.edge_weights is None else np.delete(position.edge_weights, self.step)
         return Position(np.delete(position.states, self.step), values, weights)
+
+
+def _until_bounds_cross(model: Program, arithmetic: Arithmetic, closing: np.ndarray) -> Exact:
+    """The change of rate at which, to first order, a lower bound first meets its upper bound."""
+    moving = np.flatnonzero(closing > 0)
+    gaps = model.upper.array(arithmetic)[moving] - model.lower.array(arithmetic)[moving]
+    return binary_value((gaps / closing[moving]).min(initial=arithmetic.infinity))
