@@ -35,7 +35,8 @@ def judge(problem, result, row, solutions):
     if not result.success:
         false = result.status in ("infeasible", "unbounded") and row["status"] == "optimal"
         return "FALSE STATUS" if false else str(result.status)
-    if row["status"] == "infeasible" or not quadgrg.verify(problem, result):
+    checkable = "no_multipliers" not in row.get("degeneracy", "")
+    if row["status"] == "infeasible" or (checkable and not quadgrg.verify(problem, result)):
         return "FALSE OPTIMAL"
     listed = re.findall(r"[^\s,;]+", f"{row['objective']} {row.get('other_kkt_objectives', '')}")
     agreed = max((correct_digits(result.objective, value) for value in listed), default=0)

@@ -15,7 +15,7 @@ from gmpy2 import mpfr, mpq
 
 from quadgrg.arithmetic.base import Arithmetic
 from quadgrg.arithmetic.exact import binary_value
-from quadgrg.arithmetic.kernels import Number
+from quadgrg.arithmetic.kernels import Number, Vector
 
 
 class Float64(Arithmetic):
@@ -43,6 +43,9 @@ class Float64(Arithmetic):
             return np.array(numbers, dtype=np.float64)
         except OverflowError:
             return super().array(numbers)
+
+    def vector(self, values: Iterable[Any]) -> Vector:
+        return self.array(values).tolist()
 
     def scale(self, array: np.ndarray, exponents: np.ndarray) -> np.ndarray:
         with self.active():

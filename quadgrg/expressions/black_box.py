@@ -6,7 +6,6 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from quadgrg.arithmetic.base import Arithmetic
 from quadgrg.arithmetic.exact import binary_exponent, is_finite
 from quadgrg.arithmetic.interpreted import MultiplePrecision
 from quadgrg.expressions.gateway import DOUBLE, Gateway
+from quadgrg.expressions.lazy import lazy
 
 # Relative steps that balance truncation against rounding in double: of a central first difference, and of
 # a forward difference of those.
@@ -45,11 +45,11 @@ class BlackBox:
     jacobian_in_double_only: bool = False
     float_step: float = FLOAT_STEP
 
-    @cached_property
+    @lazy
     def jacobian_pattern(self) -> tuple[np.ndarray, np.ndarray]:
         return np.divmod(np.arange(self.size * len(self.typical)), len(self.typical))
 
-    @cached_property
+    @lazy
     def hessian_pattern(self) -> tuple[np.ndarray, ...]:
         return np.tril_indices(len(self.typical))
 
@@ -160,7 +160,7 @@ class Sample:
         self._x = self._inner.array(x)
         self.values = arithmetic.array(box.values(self._x, self._inner))
 
-    @cached_property
+    @lazy
     def jacobian(self) -> np.ndarray:
         return self._arithmetic.array(self._box.slopes(self._x, self._inner).ravel())
 

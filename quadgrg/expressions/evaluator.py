@@ -7,7 +7,6 @@ adjoint * curvature * (gradient of one operand) (gradient of the other)'.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ import numpy as np
 from quadgrg.arithmetic.base import Arithmetic
 from quadgrg.expressions.elementary import Elementary
 from quadgrg.expressions.graph import Term, flatten, unflatten
+from quadgrg.expressions.lazy import lazy
 from quadgrg.expressions.operators import OPERATORS
 from quadgrg.expressions.sparsity import Group, Sparsity, Sweep
 from quadgrg.expressions.tape import Tape
@@ -34,11 +34,11 @@ class Evaluator:
     def __reduce__(self) -> tuple[Any, ...]:
         return _restore, (*flatten(self.terms), self.variable_count)
 
-    @cached_property
+    @lazy
     def tape(self) -> Tape:
         return Tape(self.terms, self.variable_count)
 
-    @cached_property
+    @lazy
     def sparsity(self) -> Sparsity:
         return Sparsity(self.tape)
 
@@ -109,7 +109,7 @@ class Evaluation:
                 nodes[targets] = formula(functions, *[nodes[operand] for operand in operands])
         self.values = nodes[evaluator.tape.outputs]
 
-    @cached_property
+    @lazy
     def jacobian(self) -> np.ndarray:
         """The first derivatives, in the order of ``jacobian_pattern``."""
         return self._entries[self._evaluator.sparsity.output_entries]
@@ -155,12 +155,12 @@ class Evaluation:
             )
         return slots
 
-    @cached_property
+    @lazy
     def _partials(self) -> np.ndarray:
         """Each edge's derivative of the node in its operand."""
         return self._fill(self._rounded.weights.copy(), self._evaluator.sparsity.slopes)
 
-    @cached_property
+    @lazy
     def _entries(self) -> np.ndarray:
         sparsity = self._evaluator.sparsity
         entries = np.full(sparsity.entry_count, self._functions.one, self.nodes.dtype)

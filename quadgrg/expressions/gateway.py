@@ -48,7 +48,8 @@ class Gateway:
         """
         bits = arithmetic.bits or DOUBLE.bits
         if bits <= DOUBLE.bits:
-            arguments = np.clip(DOUBLE.array(x), *self.float_bounds)
+            lower, upper = self.float_bounds
+            arguments = np.minimum(np.maximum(DOUBLE.array(x), lower), upper)
         else:
             numbers = zip(x, self.lower, self.upper, strict=True)
             arguments = np.fromiter((self._argument(*number, bits) for number in numbers), object, len(x))

@@ -19,6 +19,8 @@ from quadgrg.expressions.elementary import NUMPY_NAMES
 # The functions of the mpmath module read one precision that all threads share.
 _PRECISION_LOCK = threading.RLock()
 
+_plain = mpmath.mp.make_mpf
+
 _FUNCTIONS = (
     "sqrt cbrt exp expm1 log log1p log10 sin cos tan sinh cosh tanh asin acos atan atan2 asinh acosh atanh "
     "hypot fabs floor ceil radians degrees"
@@ -67,12 +69,15 @@ def _shortest_decimal(value: float, bits: int) -> Any:
 
 
 def _operation(function: Callable[..., Any]) -> Callable[..., Any]:
+    """mpmath gets plain numbers, since it would hand a subclass's operation back to the subclass."""
+
     def method(self: BinaryPrecise, *others: Any) -> Any:
         if others and isinstance(others[0], np.ndarray):
             return NotImplemented
         if others and isinstance(others[0], float) and not self.binary_floats:
             others = (_shortest_decimal(others[0], mpmath.mp.prec),)
-        result = function(self, *others)
+        plain = (_plain(each._mpf_) if isinstance(each, BinaryPrecise) else each for each in (self, *others))
+        result = function(*plain)
         return self.holding(result._mpf_) if type(result) is mpmath.mpf else result
 
     return method
@@ -102,14 +107,9 @@ def _define_methods() -> None:
         "rad2deg": mpmath.degrees,
     }
     for name, function in functions.items():
-        setattr(BinaryPrecise, name, _operation(_on_plain_number(function)))
+        setattr(BinaryPrecise, name, _operation(function))
     for name in ("lt", "le", "gt", "ge", "eq", "ne"):
         setattr(BinaryPrecise, f"__{name}__", _comparison(name))
-
-
-def _on_plain_number(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Some of mpmath's functions look for a method of their own name first, which would never end."""
-    return lambda number, *others: function(mpmath.mp.make_mpf(number._mpf_), *others)
 
 
 _define_methods()

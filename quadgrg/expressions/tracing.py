@@ -42,6 +42,9 @@ UFUNCS: dict[str, Callable[..., Term]] = {
     "radians": lambda term: graph.multiply(term, graph.scale(operators.PI, mpq(1, 180))),
     "degrees": lambda term: graph.divide(term, graph.scale(operators.PI, mpq(1, 180))),
     "conjugate": lambda term: term,
+    "sign": operators.sign,
+    "maximum": functools.partial(operators.apply, "max"),
+    "minimum": functools.partial(operators.apply, "min"),
 }
 UFUNCS |= {"deg2rad": UFUNCS["radians"], "rad2deg": UFUNCS["degrees"]}
 """NumPy applies a ufunc to an object by calling the method of that name."""
@@ -97,6 +100,42 @@ class Traced:
     @property
     def real(self) -> Traced:
         return self
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **settings: Any) -> Any:
+        return _apply_ufunc(ufunc, method, inputs, settings)
+
+
+class TracedArray(np.ndarray):
+    """An array of stand-ins, on which ``maximum``, ``minimum`` and ``sign`` need not compare values."""
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **settings: Any) -> Any:
+        return _apply_ufunc(ufunc, method, inputs, settings)
+
+    def __array_function__(self, *call: Any) -> Any:
+        return _kept_traced(super().__array_function__(*call))
+
+
+def _kept_traced(result: Any) -> Any:
+    return result.view(TracedArray) if isinstance(result, np.ndarray) and result.dtype == object else result
+
+
+def _apply_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], settings: dict[str, Any]) -> Any:
+    arrays = [
+        np.asarray(item, dtype=object) if isinstance(item, Traced | TracedArray) else item for item in inputs
+    ]
+    if "out" in settings:
+        settings["out"] = tuple(np.asarray(item) for item in settings["out"])
+    if (build := UFUNCS.get(ufunc.__name__)) is not None:
+        ufunc = np.frompyfunc(lambda first, *rest: _method(build)(_beside(first, *rest), *rest), ufunc.nin, 1)
+    return _kept_traced(getattr(ufunc, method)(*arrays, **settings))
+
+
+def _beside(number: Any, other: Any = None) -> Traced:
+    """A plain number in an array of stand-ins is a constant."""
+    if isinstance(number, Traced):
+        return number
+    recording = getattr(other, "recording", None)
+    return Traced(_constant(number, recording is not None and recording.binary_floats))
 
 
 def exact(value: Any) -> Any:
@@ -176,7 +215,7 @@ def trace(
     x = np.fromiter((Traced(graph.variable(index), recording) for index in range(size)), object, size)
     try:
         with mpmath_precision(bits):
-            outputs = np.asarray(function(x), dtype=object).ravel()
+            outputs = np.asarray(function(x.view(TracedArray)), dtype=object).ravel()
         terms = [
             item.term if isinstance(item, Traced) else _constant(item, binary_floats) for item in outputs
         ]

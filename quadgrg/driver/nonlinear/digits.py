@@ -18,7 +18,7 @@ from quadgrg.driver.nonlinear.models import Models
 from quadgrg.driver.reporting import Answer
 from quadgrg.methods.nonlinear.active_set import Converged, converge
 from quadgrg.methods.nonlinear.model import Iterate, Observer
-from quadgrg.methods.nonlinear.pattern import filled
+from quadgrg.methods.nonlinear.pattern import filled, largest
 from quadgrg.methods.nonlinear.problem_model import ProblemModel, ProblemPoint
 from quadgrg.model.monitor import Monitor
 
@@ -50,6 +50,7 @@ class Measured:
     at_kink: bool
     is_stationary: bool
     """Whether the bounds hold, and each reduced cost is zero or has the sign that its bound allows."""
+    has_multipliers: bool
     unresolved: np.ndarray
     """For each value, and last the objective: whether its error is as large as itself."""
 
@@ -134,16 +135,17 @@ def _compare(
     iterate = _snapped(later.iterate, errors, np.where(again[:-1], small, noise * scale), small * scale)
     errors += abs(iterate.values - later.iterate.values)
 
-    z = _reduced_costs(later)
-    z_errors = 10 * abs(z - arithmetic.array(_reduced_costs(earlier))) + noise * _term_sizes(
-        later.iterate, scale
-    )
+    z, z_before = _reduced_costs(later), arithmetic.array(_reduced_costs(earlier))
+    z_errors = 10 * abs(z - z_before) + noise * _term_sizes(later.iterate, scale)
     at_lower, at_upper = later.iterate.values == model.lower, later.iterate.values == model.upper
     nonbasic = ~later.iterate.basic & (at_lower != at_upper)
     nonbasic[later.space.superbasics] = False
     wrong = nonbasic & np.where(at_lower, z < 0, z > 0)
     wrong[held] = True
-    is_zero = abs(z) <= z_errors
+    # Where the constraints meet in a cusp there are no multipliers, and the estimates grow without end.
+    steepest = largest(later.iterate.point.gradient * scale[:width])
+    growing = (abs(z) > 2 * abs(z_before)) & (abs(z) * scale > steepest + 1)
+    is_zero = (abs(z) <= z_errors) & ~growing
 
     offset = model.sign * arithmetic.number(model.layout.problem.offset)
     objective, rounding = iterate.point.objective + offset, iterate.point.noise(1, iterate.y)
@@ -173,6 +175,7 @@ def _compare(
         is_singular=_is_singular(earlier, later),
         at_kink=_is_at_kink(earlier.iterate, later.iterate),
         is_stationary=not later.is_blocked and not (wrong & ~is_zero).any(),
+        has_multipliers=not growing.any(),
         unresolved=unresolved,
     )
 

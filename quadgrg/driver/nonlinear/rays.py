@@ -1,4 +1,4 @@
-"""Looks for an exact ray of a nonlinear problem, along which only its linear variables move."""
+"""Evidence that a nonlinear problem is unbounded: an exact ray, or a run-away with no bound ahead."""
 
 from __future__ import annotations
 
@@ -10,13 +10,26 @@ import numpy as np
 from quadgrg.arithmetic.exact import ZERO, Exact, is_finite
 from quadgrg.driver.conflicts import solve_aside
 from quadgrg.methods.nonlinear.model import Iterate
+from quadgrg.methods.nonlinear.pattern import finite, largest
 from quadgrg.model.monitor import Monitor
 from quadgrg.model.numbers import Values
 from quadgrg.model.problem import Problem
 
+# A value that moved by less than this share of the largest move is not part of a run-away.
+_BYSTANDER = 1e-6
+
+
+def is_clear_ahead(iterate: Iterate, start: Iterate) -> bool:
+    """Whether no variable or row that is running away will meet a bound."""
+    model = iterate.point.model
+    with model.arithmetic.active():
+        move = iterate.values - model.arithmetic.array(start.values)
+        running = abs(move) > _BYSTANDER * largest(move[: model.width])
+        return not (running & finite(np.where(move > 0, model.upper, model.lower))).any()
+
 
 def linear_ray(problem: Problem, iterate: Iterate, monitor: Monitor) -> Values | None:
-    """From the linear program of the directions in which no finite bound is approached."""
+    """A ray along which only linear variables move, from the linear program of such directions."""
     curved = iterate.point.model.curved
     if curved.all():
         return None

@@ -29,7 +29,7 @@ _FEASIBLE_ENOUGH = 1e-8
 class NonlinearReporter(Reporter):
     def __init__(self, problem: Problem, options: Options, monitor: Monitor) -> None:
         super().__init__(problem, options, cast(Any, SimpleNamespace(monitor=monitor, position=None)))
-        self._monitor = monitor
+        self._monitor, self.shown_variables = monitor, problem.shape[1]
         self._sign = -1 if problem.maximize else 1
         self.best: Iterate | None = None
         """The feasible iterate of least objective or, while there is none, that of least violation."""
@@ -41,7 +41,7 @@ class NonlinearReporter(Reporter):
 
     def observe(self, iterate: Iterate, optimality: Any) -> None:
         self.remember(iterate)
-        x = iterate.point.x.astype(np.float64) if self.options.callback else None
+        x = iterate.point.x[: self.shown_variables].astype(np.float64) if self.options.callback else None
         size = None if optimality is None else float(optimality)
         self._monitor.report(float(self._objective(iterate)), float(violation(iterate)), size, x)
         self._monitor.count_iteration()
@@ -61,6 +61,10 @@ class NonlinearReporter(Reporter):
                 f"at a solution, but with only {result.digits} digits, because {' and '.join(in_floats)} "
                 "computes in floats; use NumPy's or mpmath's functions instead of math's, and no float() or "
                 "array of floats (np.zeros_like(x) keeps the number type)"
+            )
+        elif not measured.has_multipliers:
+            message += (
+                "; the constraints meet in a cusp there, so no multipliers exist and those given are void"
             )
         elif len(measured.converged.space.held):
             message += "; the objective is flat there, so x may not be unique and no digit of it is claimed"

@@ -29,9 +29,10 @@ from quadgrg.driver.nonlinear.attempts import (
 )
 from quadgrg.driver.nonlinear.digits import Measured, measure
 from quadgrg.driver.nonlinear.fixed_precision import answer_at_precision
+from quadgrg.driver.nonlinear.kinks import without_additions, without_kinks
 from quadgrg.driver.nonlinear.models import Models
 from quadgrg.driver.nonlinear.quadratic import with_objective_as_expression
-from quadgrg.driver.nonlinear.rays import linear_ray
+from quadgrg.driver.nonlinear.rays import is_clear_ahead, linear_ray
 from quadgrg.driver.nonlinear.reporting import NonlinearReporter, violation
 from quadgrg.driver.reporting import digits_to_settle
 from quadgrg.methods.nonlinear.feasibility import satisfy_linear_rows
@@ -58,9 +59,14 @@ def solve_nonlinear(problem: Problem, options: Options, monitor: Monitor, start:
     """``start`` is a Result of which only x is needed."""
     if options.precision is Precision.EXACT:
         raise InputError("precision='exact' is for linear and convex quadratic problems; use digits= instead")
-    solve = _Solve(with_objective_as_expression(problem), options, monitor, start)
+    problem = with_objective_as_expression(problem)
+    x0, is_warm = _starting_values(problem, start), getattr(start, "x", None) is not None
+    smooth = without_kinks(replace(problem, initial=x0)) if options.method == "auto" else None
+    solve = _Solve(smooth or replace(problem, initial=x0), options, monitor, is_warm)
+    solve.reporter.shown_variables = problem.shape[1]
     with np.errstate(all="ignore"):
-        return unless_stopped(solve.run, solve.reporter.unfinished)
+        result = unless_stopped(solve.run, solve.reporter.unfinished)
+    return without_additions(result, problem) if smooth else result
 
 
 def _starting_values(problem: Problem, start: Any) -> list[Any]:
@@ -79,10 +85,10 @@ def _starting_values(problem: Problem, start: Any) -> list[Any]:
 
 
 class _Solve:
-    def __init__(self, problem: Problem, options: Options, monitor: Monitor, start: Any) -> None:
+    def __init__(self, problem: Problem, options: Options, monitor: Monitor, is_warm: bool) -> None:
         self.problem, self.options, self.monitor = problem, options, monitor
         self.models, self.reporter = Models(problem), NonlinearReporter(problem, options, monitor)
-        self._x0, self._is_warm = _starting_values(problem, start), getattr(start, "x", None) is not None
+        self._x0, self._is_warm = problem.initial or (), is_warm
         self._digits = digits_to_settle(options)
         self._endings: list[Ending] = []
         self._inaccurate: Result | None = None
@@ -142,7 +148,9 @@ class _Solve:
         longer, rough, run_aways = self._longer_arithmetics(), iterate, 0
         for _ in range(_MAX_ROUNDS):
             if verdict is Verdict.UNBOUNDED:
-                if result := self._unbounded(iterate, start, run_aways := run_aways + 1):
+                if result := self._unbounded(
+                    iterate, start, run_aways := run_aways + is_clear_ahead(iterate, start)
+                ):
                     return result
                 if run_aways >= _RUN_AWAYS or self.models.in_floats:
                     break
@@ -222,7 +230,7 @@ class _Solve:
             )
             return replace(self.reporter.at_point(Status.UNBOUNDED, message, iterate), unbounded_ray=ray)
         fell = iterate.point.objective < -_UNBOUNDED_FALL * (1 + abs(start.point.objective))
-        if not fell or (run_aways < _RUN_AWAYS and not self.models.in_floats):
+        if not fell or run_aways < (1 if self.models.in_floats else _RUN_AWAYS):
             return None
         message = "the objective improves without end, and x is far along the way; a bound may be missing"
         return self.reporter.at_point(Status.UNBOUNDED, message, iterate)

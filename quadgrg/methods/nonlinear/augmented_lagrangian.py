@@ -9,12 +9,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from quadgrg.arithmetic.kernels import Number
+from quadgrg.expressions.lazy import lazy
 from quadgrg.expressions.sparsity import spans
 from quadgrg.methods.nonlinear.model import Ending, Iterate, Model, Observer, Point
 from quadgrg.methods.nonlinear.newton import has_diverged
@@ -144,15 +144,15 @@ class _SubproblemPoint(Point):
         """The multipliers that the penalty implies."""
         self.objective = inner.objective - ((model.y + self.estimate) * departure).sum() / 2
 
-    @cached_property
+    @lazy
     def is_defined(self) -> bool:
         return self.has_values and self.inner.is_defined
 
-    @cached_property
+    @lazy
     def _departure_slopes(self) -> np.ndarray:
         return self.inner.jacobian - self._slopes if self.model.share else self.inner.jacobian
 
-    @cached_property
+    @lazy
     def gradient(self) -> np.ndarray:
         model = self.model
         pull = model.jacobian.transposed_times(self._departure_slopes, self.estimate, model.arithmetic)

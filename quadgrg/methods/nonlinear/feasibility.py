@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from quadgrg.arithmetic.kernels import Number
+from quadgrg.expressions.lazy import lazy
 from quadgrg.methods.nonlinear.model import Ending, Iterate, Model, Observer, Point
 from quadgrg.methods.nonlinear.newton import Newton
 from quadgrg.methods.nonlinear.pattern import filled
@@ -173,11 +173,11 @@ class _ViolationPoint(Point):
             (model.weights * inner.activity).sum() if inner.has_values else model.arithmetic.infinity
         )
 
-    @cached_property
+    @lazy
     def is_defined(self) -> bool:
         return self.inner.is_defined
 
-    @cached_property
+    @lazy
     def gradient(self) -> np.ndarray:
         return self.model.jacobian.transposed_times(self.jacobian, self.model.weights, self.model.arithmetic)
 

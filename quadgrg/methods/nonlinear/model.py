@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from quadgrg.arithmetic.base import Arithmetic
 from quadgrg.arithmetic.exact import is_finite
 from quadgrg.arithmetic.kernels import Number
+from quadgrg.expressions.lazy import lazy
 from quadgrg.methods.nonlinear.pattern import Pattern, filled, finite
 from quadgrg.methods.workspace import Verdict
 
@@ -92,11 +92,11 @@ class Point(ABC):
     def noise(self, weight: Number, y: np.ndarray) -> Number:
         """An estimate of the rounding error in  weight f - y'c."""
 
-    @cached_property
+    @lazy
     def has_values(self) -> bool:
         return is_finite(self.objective) and bool(finite(self.activity).all())
 
-    @cached_property
+    @lazy
     def is_defined(self) -> bool:
         """Whether the values and the first derivatives are all finite."""
         return self.has_values and bool(finite(self.gradient).all() and finite(self.jacobian).all())
@@ -122,7 +122,7 @@ class Iterate:
     def slacks(self) -> np.ndarray:
         return self.values[len(self.point.x) :]
 
-    @cached_property
+    @lazy
     def residual(self) -> np.ndarray:
         return self.point.activity - self.slacks
 

@@ -63,7 +63,7 @@ class Newton:
         self._curved = np.flatnonzero(model.curved)
         second = self._second = self.hessian_pattern()
         self._pattern = Pattern(second.shape, [(second.rows, second.columns), (self._curved, self._curved)])
-        self._damping = self.arithmetic.zero
+        self._damping = self._last_size = self.arithmetic.zero
         self._relief = 4
         self._unseen = self._short = self._failures = 0
 
@@ -84,7 +84,7 @@ class Newton:
             return proposal, iterate
         iterate = replace(iterate, y=proposal.y)
         noise = iterate.point.noise(1, proposal.y)
-        converged = proposal.size <= self.arithmetic.tolerance(_CONVERGED)
+        converged = self._has_converged(proposal.size)
         found = self._search(iterate, proposal, noise)
         if found is None:
             return self._after_failure(iterate, proposal, converged or proposal.gain <= 1000 * noise)
@@ -96,6 +96,14 @@ class Newton:
         creeps = self._short >= _MAX_SHORT or self._unseen >= (_MAX_UNSEEN if undamped else 4 * _MAX_UNSEEN)
         has_ended = (converged and undamped) or not proposal.size or creeps
         return Verdict.OPTIMAL if has_ended else None, found.iterate
+
+    def _has_converged(self, size: Number) -> bool:
+        """Whether this step is negligible or, at a quadratic rate, the next one will be."""
+        previous, self._last_size = self._last_size, size
+        return bool(
+            size * min(size / previous if previous else 1, 1) ** 2 <= self.arithmetic.tolerance(_CONVERGED)
+            and size <= self.arithmetic.tolerance(_CONVERGED / 2)
+        )
 
     def hessian_pattern(self) -> Pattern:
         return self.model.hessian
@@ -124,8 +132,9 @@ class Newton:
             model = QuadraticModel(self._pattern, gradient, damped)
             try:
                 verdict = minimise_model(tangent, model)
-            except NotConvex:
-                self._damping, self._relief = max(4 * self._damping, least), 2
+            except NotConvex as lack:
+                floor = max(4 * self._damping, least)
+                self._damping, self._relief = min(max(floor, lack.args[0] / 4), 64 * floor), 2
                 continue
             if verdict is Verdict.UNBOUNDED and self._is_linear_ray():
                 return verdict

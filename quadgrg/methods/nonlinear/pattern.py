@@ -12,12 +12,14 @@ from quadgrg.arithmetic.base import Arithmetic
 
 
 def filled(arithmetic: Arithmetic, shape: Any, value: Any = 0) -> np.ndarray:
-    return np.full(shape, arithmetic.number(value), arithmetic.dtype)
+    array = np.empty(shape, arithmetic.dtype)
+    array.fill(arithmetic.number(value) if value else arithmetic.zero)
+    return array
 
 
 def largest(values: np.ndarray) -> Any:
     """The largest magnitude; 0 for no values."""
-    return abs(values).max() if values.size else 0
+    return np.maximum.reduce(abs(values), axis=None) if values.size else 0
 
 
 def finite(values: np.ndarray) -> np.ndarray:

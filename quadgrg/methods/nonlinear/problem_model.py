@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from quadgrg.arithmetic.base import Arithmetic
 from quadgrg.arithmetic.interpreted import Float64
 from quadgrg.arithmetic.kernels import Number
+from quadgrg.expressions.lazy import lazy
 from quadgrg.methods.nonlinear.model import Model, Point
 from quadgrg.methods.nonlinear.pattern import Pattern, filled, finite, largest
 from quadgrg.model.nonlinear import OBJECTIVE
@@ -46,7 +45,7 @@ class Layout:
         self.jacobian = Pattern((height, width), first)
         self.hessian = Pattern((width, width), second)
 
-    @cached_property
+    @lazy
     def typical(self) -> np.ndarray:
         double = Float64()
         span = double.array(self.problem.upper) - double.array(self.problem.lower)
@@ -95,7 +94,7 @@ class ProblemPoint(Point):
         self.activity = totals[:OBJECTIVE]
         self.objective = (model.cost * x).sum() + model.sign * totals[OBJECTIVE]
 
-    @cached_property
+    @lazy
     def true_gradient(self) -> np.ndarray:
         model, layout = self.model, self.model.layout
         gradient = model.cost.copy()
@@ -104,7 +103,7 @@ class ProblemPoint(Point):
                 np.add.at(gradient, columns, model.sign * evaluation.jacobian[layout.in_objective[k]])
         return gradient
 
-    @cached_property
+    @lazy
     def gradient(self) -> np.ndarray:
         """Finite where only a variable's bound is singular, as for a square root that is minimised at 0."""
         gradient, model = self.true_gradient, self.model
@@ -118,7 +117,7 @@ class ProblemPoint(Point):
         gradient[at_lower & at_upper & ~known] = model.arithmetic.zero
         return gradient
 
-    @cached_property
+    @lazy
     def jacobian(self) -> np.ndarray:
         model = self.model
         pieces = [

@@ -19,13 +19,15 @@ _MOST_RELEASED = 2500
 
 
 class NotConvex(Exception):
-    """The model has negative curvature among the superbasic variables."""
+    """The model has negative curvature among the superbasic variables; the argument is its size."""
 
 
 class _Convex(Quadratic):
+    unit: Number = 1
+
     def extend_factor(self) -> Number:
         if (curvature := super().extend_factor()) < 0:
-            raise NotConvex
+            raise NotConvex(-curvature * self.unit)
         return curvature
 
 
@@ -42,6 +44,7 @@ def minimise_model(tangent: Tangent, model: QuadraticModel) -> Verdict:
     workspace, size = tangent.workspace, largest(model.gradient) or 1
     hessian = tangent.hessian_lines(model.pattern, model.hessian / size)
     objective = _Convex(workspace, tangent.arithmetic.vector(model.gradient / size), hessian)
+    objective.unit = size
     free = np.flatnonzero(workspace.states == BETWEEN).tolist()
     return minimise(workspace, objective, False, free[:_MOST_RELEASED], tangent.pivot_limit())
 

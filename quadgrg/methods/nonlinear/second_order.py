@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 
@@ -123,15 +123,21 @@ def find_lower_point(
         start = solution.iterate.moved_to(model)
         scale = arithmetic.array(solution.space.tangent.scale)
         restoration = Restoration(model, monitor, minimum_norm=True)
+        # Where a row's gradient vanishes, its tangent says nothing about the side on which the row holds.
+        inequalities = (model.lower < model.upper) & (np.arange(len(scale)) >= model.width)
+        bases = (
+            [start.basic, start.basic | inequalities]
+            if solution.is_slow and inequalities.any()
+            else [start.basic]
+        )
         descents = []
-        for halvings in _LENGTHS:
-            for direction in directions:
-                values = model.clip(start.values + arithmetic.array(direction) * scale / 2**halvings)
-                trial = restoration.restore(values, start.basic, start.y, scale)
-                if trial and trial.point.is_defined:
-                    if _is_lower(trial, start):
-                        return trial
-                    descents.append(trial)
+        for halvings, direction, basic in product(_LENGTHS, directions, bases):
+            values = model.clip(start.values + arithmetic.array(direction) * scale / 2**halvings)
+            trial = restoration.restore(values, basic, start.y, scale)
+            if trial and trial.point.is_defined:
+                if _is_lower(trial, start):
+                    return trial
+                descents.append(trial)
         for trial in descents[:_DESCENTS]:
             _, trial = Newton(model, monitor).run(trial, lambda *_: monitor.check(), _DESCENT_STEPS)
             if _is_lower(trial, start):
@@ -141,8 +147,11 @@ def find_lower_point(
 
 def _is_lower(trial: Iterate, start: Iterate) -> bool:
     """What is left of the residuals may be worth any multiplier where the constraints are dependent."""
-    weights = abs(start.y) + abs(trial.y)
-    doubt = sum(
-        each.point.noise(1, weights) + (weights * abs(each.residual)).sum() for each in (trial, start)
+    model = trial.point.model
+    weights = np.where(model.is_interior(trial.values)[model.width :], 0, abs(start.y) + abs(trial.y))
+    doubt = (
+        trial.point.noise(1, weights)
+        + (weights * abs(trial.residual)).sum()
+        + start.point.noise(1, 0 * start.y)
     )
     return bool(trial.point.objective < start.point.objective - 16 * doubt)

@@ -10,7 +10,7 @@ import numpy as np
 from quadgrg.linalg.sparse import Lines, packed_lines
 from quadgrg.methods.nonlinear.model import Model
 from quadgrg.methods.nonlinear.pattern import Pattern, filled, largest
-from quadgrg.methods.partition import AT_LOWER, AT_UPPER, BASIC, BETWEEN, FIXED
+from quadgrg.methods.partition import AT_LOWER, AT_UPPER, BASIC, BETWEEN, FIXED, compute_basics
 from quadgrg.methods.workspace import Workspace
 from quadgrg.model.monitor import InnerMonitor, Monitor
 
@@ -25,6 +25,25 @@ _LEAST_ROW_SHARE = 10_000
 Bounds = tuple[np.ndarray, np.ndarray]
 
 
+class _Workspace(Workspace):
+    """Most subproblems end without a pivot, and their factors need not be made again."""
+
+    factorised: np.ndarray | None = None
+    """The mask of the columns that the factors were made from; None once the matrix has changed."""
+
+    def refresh(self) -> bool:
+        if (
+            self.factorised is not None
+            and self.is_fresh
+            and (self.factorised == (self.states == BASIC)).all()
+        ):
+            compute_basics(self.partition)
+            return False
+        changed = super().refresh()
+        self.factorised = self.states == BASIC
+        return changed
+
+
 class Tangent:
     """Call ``rescale``, ``set_jacobian`` and ``centre``; run a linear method; then read ``position``."""
 
@@ -34,7 +53,7 @@ class Tangent:
         starts = np.concatenate([pattern.starts, len(pattern.rows) + 1 + np.arange(height)])
         rows = np.concatenate([pattern.rows, np.arange(height)])
         columns = packed_lines(arithmetic, starts, rows, arithmetic.zeros(len(rows)))
-        self.workspace = Workspace(arithmetic, columns, height, InnerMonitor(monitor))
+        self.workspace = _Workspace(arithmetic, columns, height, InnerMonitor(monitor))
         self.workspace.lu.negligible = arithmetic.tolerance(_DEPENDENCE)
         self.workspace.lu.threshold = arithmetic.ratio(1, 2)
         self.workspace.partition.tolerances.primal = arithmetic.tolerance(_FEASIBILITY)
@@ -68,6 +87,7 @@ class Tangent:
         pattern = self.model.jacobian
         self.entries = jacobian * self.scale[pattern.columns] / self.row_scale[pattern.rows]
         slacks = filled(self.arithmetic, self.model.height, -1)
+        self.workspace.factorised = None
         self.workspace.set_matrix_values(self.arithmetic.vector(np.concatenate([self.entries, slacks])))
 
     def move_origin(self, origin: np.ndarray) -> None:
