@@ -56,6 +56,7 @@ class Tangent:
         self.workspace = _Workspace(arithmetic, columns, height, InnerMonitor(monitor))
         self.workspace.lu.negligible = arithmetic.tolerance(_DEPENDENCE)
         self.workspace.lu.threshold = arithmetic.ratio(1, 2)
+        self.workspace.tolerance = arithmetic.zero  # Keeps the two tolerances below as they are.
         self.workspace.partition.tolerances.primal = arithmetic.tolerance(_FEASIBILITY)
         self.workspace.partition.tolerances.dual = arithmetic.tolerance(_OPTIMALITY)
         self.scale = filled(arithmetic, len(model.lower), 1)
