@@ -50,19 +50,31 @@ class Engine:
 
     def run(self, program: Program, start: Position | None) -> Verdict:
         """Solves from a position, or from a crash basis."""
-        workspace, columns = self.workspace, self.scaling.columns
+        workspace = self.workspace
+        self.stand_at(program, start or self._cold_position(program))
+        with self.arithmetic.active():
+            self._left_at, cost = (
+                None,
+                self._scaled(program.cost, self.scaling.columns + self.objective_scale),
+            )
+            if start is None and program.curvature is None:
+                workspace.start_from(crash(workspace, cost), workspace.partition.x, workspace.bounds)
+            elif start is None:  # A QP's solution is seldom a vertex, so conditioning alone picks its basis.
+                workspace.rebalance(np.flatnonzero(workspace.states >= AT_LOWER))
+            return self._minimise(cost, start)
+
+    def stand_at(self, program: Program, position: Position) -> None:
+        """Takes up a position and factorises its basis, without a pivot."""
+        columns = self.scaling.columns
         with self.arithmetic.active():
             self._load(program)
             self._origin, self._magnification = None, 0
             self._report_from(program.offset, self.objective_scale)
-            bounds = self._scaled(program.lower, -columns), self._scaled(program.upper, -columns)
-            cost = self._scaled(program.cost, columns + self.objective_scale)
-            self._place(start or self._cold_position(), *bounds)
-            if start is None and program.curvature is None:
-                workspace.start_from(crash(workspace, cost), workspace.partition.x, bounds)
-            elif start is None:  # A QP's solution is seldom a vertex, so conditioning alone picks its basis.
-                workspace.rebalance(np.flatnonzero(workspace.states >= AT_LOWER))
-            return self._minimise(cost, start)
+            self._place(
+                position, self._scaled(program.lower, -columns), self._scaled(program.upper, -columns)
+            )
+        if np.array_equal(self.workspace.states, np.minimum(position.states, BETWEEN)):
+            self._left_at = position
 
     def run_magnified(self, point: Point, primal: int, dual: int, feasibility_only: bool) -> Verdict:
         """Solves for the step from a precise point, with distances times 2 ** primal and costs 2 ** dual.
@@ -158,9 +170,9 @@ class Engine:
         values[far] = np.where(values[far] > 0, limit, -limit)
         return self.arithmetic.gather(values, None, np.where(far, 0, scale))
 
-    def _cold_position(self) -> Position:
-        position = slack_position(self.program.height, self.program.size)
-        if self.program.curvature is None:
+    def _cold_position(self, program: Program) -> Position:
+        position = slack_position(program.height, program.size)
+        if program.curvature is None:
             position.states[position.states == BETWEEN] = AT_LOWER
         return position
 

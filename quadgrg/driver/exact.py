@@ -16,7 +16,8 @@ from quadgrg.driver.measurement import Point, held_values
 from quadgrg.driver.precise_data import PreciseData
 from quadgrg.driver.program import Program, Structure
 from quadgrg.driver.rays import proves_infeasible
-from quadgrg.driver.stages import Goal, Outcome, Stages
+from quadgrg.driver.settlement import Goal, Outcome
+from quadgrg.driver.stages import Stages
 from quadgrg.driver.table import Table
 from quadgrg.linalg.rational import Entries, solve_rational, solve_stationary
 from quadgrg.methods.partition import BASIC, SUPERBASIC

@@ -12,7 +12,8 @@ from quadgrg.arithmetic.interpreted import MultiplePrecision
 from quadgrg.driver.measurement import Point, least_digits
 from quadgrg.driver.precise_data import PreciseData
 from quadgrg.driver.residuals import residuals
-from quadgrg.driver.stages import GUARD_BITS, Outcome, Stages
+from quadgrg.driver.settlement import GUARD_BITS, Outcome
+from quadgrg.driver.stages import Stages
 from quadgrg.methods.workspace import Verdict
 from quadgrg.model.numbers import Values, bits_carried, present
 from quadgrg.model.options import DEFAULT_DIGITS, MAX_DIGITS, QUAD_BITS, Options, Precision

@@ -132,12 +132,12 @@ def _linear(problem: Problem, reference: Result, monitor: Monitor) -> Run:
 def _growth(problem: Problem, reference: Result, monitor: Monitor) -> Run:
     search = GrowthSearch(problem, monitor)
     require_double_range(search.model)
-    search.approach(search.probes.double, "double")
+    search.approach_in(search.probes.double, "double")
     start = search.rate, search.probes.position
 
     def run(bits: int) -> tuple[Any, None] | None:
         search.rate, search.probes.position = start
-        verdict = search.approach(_arithmetic(bits, search.probes.double, search.probes.extended), "sweep")
+        verdict = search.approach_in(_arithmetic(bits, search.probes.double, search.probes.extended), "sweep")
         return (search.rate, None) if verdict is Verdict.OPTIMAL else None
 
     return run

@@ -12,11 +12,13 @@ from dataclasses import dataclass, replace
 
 from gmpy2 import mpq
 
-from quadgrg.arithmetic.exact import ZERO, Exact
+from quadgrg.arithmetic.base import Arithmetic
+from quadgrg.arithmetic.exact import ZERO, Exact, digits_in
 from quadgrg.driver.position import Position
 from quadgrg.driver.program import Program
 from quadgrg.driver.scaling import choose_scaling
-from quadgrg.driver.stages import Outcome, Stages
+from quadgrg.driver.settlement import Outcome
+from quadgrg.driver.stages import Stages
 from quadgrg.metabolic.bracket import (
     FASTEST_RATE,
     SLOW_RATE,
@@ -34,9 +36,9 @@ from quadgrg.model.problem import Problem
 
 # Per hour, a rate that most cultures are within a factor of ten of.
 FIRST_RATE = mpq(1, 10)
-# Newton steps whose verdicts are only hints, and the digits that they aim for in double precision.
+# Newton steps whose verdicts are only hints, and the share of an arithmetic's digits that they aim for.
 MAX_ROUGH_STEPS = 30
-DOUBLE_DIGITS = 12
+USABLE_SHARE = 0.8
 # Digits of the root beyond those of the bracket, so that the first measured probe is on the right side of it.
 SPARE_DIGITS = 5
 # Those steps cannot tell a proposal below this share of the rate from zero.
@@ -69,10 +71,14 @@ class GrowthSearch:
     def start_from(self, position: Position | None) -> None:
         self.probes.position = position and self.linearised.position_with_step(position)
 
-    def approach_in_double(self) -> Verdict:
-        return self._approach(lambda rate: self._prober.rough(rate, "double"), DOUBLE_DIGITS)
+    def approach_in(self, arithmetic: Arithmetic, stage: str) -> Verdict:
+        """As near to the greatest rate as this arithmetic alone can get."""
+        assert arithmetic.bits is not None
+        digits = int(USABLE_SHARE * digits_in(arithmetic.bits))
+        return self._approach(lambda rate: self._prober.rough(rate, arithmetic, stage), digits)
 
     def approach(self, digits: int, stage: str) -> Verdict:
+        """To these digits, if the basis that the pivots end with is right."""
         return self._approach(
             lambda rate: self._prober.sharp(rate, digits + SPARE_DIGITS, stage), digits + SPARE_DIGITS
         )

@@ -12,7 +12,7 @@ from quadgrg.driver.linear import disagreement, require_double_range, unless_sto
 from quadgrg.driver.position import Start, position_of
 from quadgrg.driver.precise_data import PreciseData
 from quadgrg.driver.reporting import Answer, Reporter, digits_to_settle
-from quadgrg.driver.stages import Outcome
+from quadgrg.driver.settlement import Outcome
 from quadgrg.driver.table import CodedVector
 from quadgrg.metabolic.bracket import FASTEST_RATE
 from quadgrg.metabolic.growth import FIRST_RATE, Growth, GrowthSearch
@@ -54,7 +54,7 @@ class _GrowthReporter:
         search, in_double = self.search, self.options.precision is Precision.DOUBLE
         if in_double:
             require_double_range(search.model)
-        verdict = search.approach_in_double()
+        verdict = search.approach_in(search.probes.double, "double")
         rough = self._rough_answer() if in_double and verdict is Verdict.OPTIMAL else None
         stage = "measure" if in_double else "high precision"
         search.approach(digits_to_settle(self.options), stage)

@@ -17,7 +17,8 @@ from quadgrg.driver.engine import Engine
 from quadgrg.driver.measurement import held_values, without_noise
 from quadgrg.driver.precise_data import PreciseData
 from quadgrg.driver.program import Program
-from quadgrg.driver.stages import GUARD_BITS, Outcome, Stages, fits_double
+from quadgrg.driver.settlement import GUARD_BITS, Outcome
+from quadgrg.driver.stages import Stages, fits_double
 from quadgrg.linalg.refinement import NotConverged
 from quadgrg.metabolic.linearised import Linearised
 from quadgrg.methods.workspace import Verdict
@@ -54,9 +55,9 @@ class Prober:
         self._x: np.ndarray | None = None
         self._has_grown = False
 
-    def rough(self, rate: Exact, stage: str) -> Probe:
-        """In double precision. The verdict is only a hint."""
-        return self._unmeasured(rate, self.stages.double, stage, self.stages.double, Engine.values)
+    def rough(self, rate: Exact, arithmetic: Arithmetic, stage: str) -> Probe:
+        """In one arithmetic alone. The verdict is only a hint."""
+        return self._unmeasured(rate, arithmetic, stage, arithmetic, Engine.values)
 
     def sharp(self, rate: Exact, digits: int, stage: str) -> Probe:
         """The step to these digits, for a basis that is not checked. It costs a third of a measured one."""

@@ -18,7 +18,8 @@ from quadgrg.driver.measurement import Point
 from quadgrg.driver.position import Position
 from quadgrg.driver.program import Program
 from quadgrg.driver.reporting import digits_to_settle
-from quadgrg.driver.stages import GUARD_BITS, Outcome, Stages, resolution
+from quadgrg.driver.settlement import GUARD_BITS, Outcome
+from quadgrg.driver.stages import Stages, resolution
 from quadgrg.driver.table import CodedVector
 from quadgrg.metabolic.bracket import round_down
 from quadgrg.metabolic.growth_result import maximise_growth

@@ -9,7 +9,8 @@ from typing import Any, Unpack
 from quadgrg.arithmetic.exact import binary_value
 from quadgrg.driver.program import Program
 from quadgrg.driver.reporting import digits_to_settle
-from quadgrg.driver.stages import Outcome, Stages
+from quadgrg.driver.settlement import Outcome
+from quadgrg.driver.stages import Stages
 from quadgrg.driver.table import CodedVector
 from quadgrg.metabolic import region
 from quadgrg.metabolic.batch import Analysis, Batch, BatchSettings

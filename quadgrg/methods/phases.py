@@ -11,7 +11,7 @@ from quadgrg.methods.reduced_gradient import ReducedGradient
 from quadgrg.methods.workspace import Verdict, Workspace
 
 # Each method, on removing its perturbation, may leave the other a little to do. This rarely goes on.
-MAX_ALTERNATIONS = 8
+MAX_ALTERNATIONS = 20
 # For ``polish``. Its pivots may be chasing noise after all, so they are few.
 CROWDED = 64
 TIGHTENING = 2**20
@@ -42,7 +42,8 @@ def minimise(
         verdict = method.run(last_iteration - monitor.iterations)
         workspace.restore_bounds()
         workspace.compute_basics()
-        if verdict is Verdict.FAILED or not largest_violation(partition) > partition.tolerances.primal:
+        is_feasible = not largest_violation(partition) > partition.tolerances.primal
+        if not method.is_astray and (is_feasible or verdict is Verdict.FAILED):
             return verdict
         cold, superbasics = False, ()
     return Verdict.FAILED

@@ -17,6 +17,7 @@ from quadgrg.methods.partition import (
     PIVOTED,
     SUPERBASIC,
     UNSTABLE,
+    largest_violation,
 )
 from quadgrg.methods.pricing import price, reset_price_weights
 from quadgrg.methods.ratio_test import ratio_test, retire_blocking, widen_bounds
@@ -31,6 +32,8 @@ from quadgrg.methods.workspace import Verdict, Workspace
 # Steps of length zero in a row, after which bounds are perturbed, and after which Bland's rule takes over.
 PERTURB_AFTER = 30
 CAREFUL_AFTER = 500
+# A violation of this many times the tolerance is for the dual simplex method to mend.
+ASTRAY = 1000
 # The size of B^-1 S at which B is chosen anew. It is raised each time, since no choice may be much better.
 FIRST_GROWTH_LIMIT = 1e3
 GROWTH_LIMIT_RAISE = 2.0
@@ -42,6 +45,8 @@ class ReducedGradient:
         self.partition, self.subspace = workspace.partition, workspace.subspace
         self._subspace_tolerance = workspace.arithmetic.zero
         self._growth_limit = FIRST_GROWTH_LIMIT
+        self.is_astray = False
+        """Whether it stopped because rounding, or a repair of B, had left the point far from feasible."""
         self._stalled = False
         self._recomputed = False
 
@@ -52,7 +57,9 @@ class ReducedGradient:
         reset_price_weights(subspace)
         self.partition.degenerate_steps = 0
         self._recompute_gradient()
-        while workspace.monitor.iterations < last_iteration and not workspace.is_exhausted:
+        while workspace.monitor.iterations < last_iteration and not (
+            workspace.is_exhausted or self.is_astray
+        ):
             if not self._has_direction():
                 if self._recomputed:
                     return Verdict.OPTIMAL
@@ -147,6 +154,8 @@ class ReducedGradient:
         self.workspace.refresh()
         self._recompute_gradient()
         self.workspace.report(self.objective.value())
+        if self.objective.tolerates_perturbation:
+            self.is_astray = largest_violation(self.partition) > ASTRAY * self.partition.tolerances.primal
 
     def _recompute_gradient(self) -> None:
         self.objective.evaluate_gradient()

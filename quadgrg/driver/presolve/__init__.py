@@ -1,0 +1,5 @@
+"""Finds a first basis for a large LP by solving a smaller one in double precision.
+
+Only the basis is carried back, and the stages go on from it with the whole program. So no rule here needs
+to be exact: a rounding error can cost pivots, but never a digit or a status.
+"""
