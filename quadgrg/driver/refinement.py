@@ -26,6 +26,8 @@ from quadgrg.model.result import Basis, Result, Status
 
 # A row's activity in floats is right to about 2 ** this times its terms.
 _ROUNDING = -45
+# A variable that moves by more than this share of 1 + |x| was not merely short of digits.
+_FAR = 1e-2
 
 
 class Refinement:
@@ -62,6 +64,10 @@ class Refinement:
             true = self._placed([value or 0 for value in result.x.tolist()])
             noise = self._rounding(true)
             wrong = wrongly_active(self._given, true, noise) | wrongly_inactive(self._given, is_held)
+            moves = (abs(true.values - self._given.values) / (1 + abs(true.values)))[: len(result.x)]
+        if problem.nonlinear and moves.max(initial=0) > _FAR:
+            name = problem.variable_names[int(np.argmax(moves))]
+            return f"the given point was not at this solution, so the method went on; {name!r} moved most"
         if not wrong.any():
             return "the given point had the right active set"
         first = [*problem.variable_names, *problem.row_names][np.flatnonzero(wrong)[0]]

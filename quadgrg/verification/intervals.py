@@ -147,7 +147,10 @@ class _Functions:
         return 1 / number
 
     def power(self, base: Any, exponent: Any) -> Any:
-        return base**exponent
+        """Arb's own power is NaN for any base that may be zero."""
+        if not (base.contains(0) and exponent.is_integer() and exponent >= 0):
+            return base**exponent
+        return arb(0, (base.abs_upper() ** exponent).upper()) if exponent > 0 else self.one
 
     def pi(self, _: Any) -> Any:
         return arb.pi()
