@@ -1,6 +1,6 @@
 """Refines and assesses the answers of HiGHS and IPOPT, and times exact solves and proofs.
 
-    python -m precision_tests.benchmarks.refine {refine,assess,prove} {netlib,hock_schittkowski,...} [NAME ...]
+    python -m precision_tests.benchmarks.refine {refine,assess,prove} SUITE [NAME ...]
 
 Times are CPU seconds, without reading. The peers need the highspy and casadi packages.
 """
