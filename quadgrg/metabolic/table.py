@@ -9,9 +9,10 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from quadgrg.arithmetic.exact import parse_number
-from quadgrg.model.errors import QuadgrgError
+from quadgrg.model import views
 from quadgrg.model.names import listed, name_of
 from quadgrg.model.numbers import Real
+from quadgrg.model.optional import optional_import
 from quadgrg.model.options import Options
 from quadgrg.model.result import Status
 from quadgrg.model.summary import aligned, printable
@@ -106,10 +107,7 @@ class Table(Mapping[str, Any]):
 
     def to_frame(self, *, floats: bool = False) -> Any:
         """A pandas DataFrame, with every digit or, with ``floats``, rounded to doubles."""
-        try:
-            import pandas
-        except ImportError:
-            raise QuadgrgError("to_frame needs pandas: pip install 'quadgrg[metabolic]'") from None
+        pandas = optional_import("pandas", "notebook")
         index = pandas.Index(list(self.rows), name=self.columns[0])
         frame = pandas.DataFrame(list(self.rows.values()), index=index, columns=list(self.columns[1:]))
         return frame.astype(dict.fromkeys(self.columns[1:-2], float)) if floats else frame
@@ -121,13 +119,8 @@ class Table(Mapping[str, Any]):
         return self._text(self._cells(shortened=True))
 
     def _repr_html_(self) -> str:
-        def line(cells: Sequence[str], tag: str) -> str:
-            return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
         header, *body = self._cells(shortened=True)
-        caption = "<br>".join(map(html.escape, self._caption()))
-        lines = "".join(line(cells, "td") for cells in body)
-        return f"<table><caption>{caption}</caption>{line(header, 'th')}{lines}</table>"
+        return f"<p>{'<br>'.join(map(html.escape, self._caption()))}</p>{views.table(header, body)}"
 
     def _caption(self) -> list[str]:
         facts = {"Optimum": self.optimum, "Growth rate": self.growth_rate, "Unfinished": self.stopped or None}
