@@ -9,6 +9,7 @@ import pytest
 import quadgrg
 from precision_tests.references import correct_digits, fraction
 from precision_tests.small_problems import INF, dot, every_route, problem, routed
+from quadgrg.driver.convexity import is_convex
 
 FREE = (-INF, INF)
 TWO_ROWS = problem(
@@ -159,3 +160,27 @@ def test_numbers_print_and_pickle_whole_at_any_mpmath_precision():
 def test_a_bad_option_is_named(options):
     with pytest.raises(quadgrg.InputError, match=next(iter(options))):
         quadgrg.solve(TWO_ROWS, **options)
+
+
+@pytest.mark.parametrize(
+    ("hessian", "maximize", "objective"),
+    [
+        ([[-2, 0], [0, 2]], False, -1),
+        ([[0, 1], [1, 0]], False, -1),
+        ([[2, 3], [3, 2]], False, -1),
+        ([[2, 0], [0, 2]], True, 2),
+        ([[1, 1], [1, 1 - F(2, 10**20)]], False, F(-1, 10**20)),
+    ],
+)
+def test_a_nonconvex_qp_that_starts_at_a_saddle_leaves_it(hessian, maximize, objective):
+    result = quadgrg.solve(problem([0, 0], [], [(-1, 1)] * 2, hessian, maximize=maximize))
+    assert result.status == "optimal"
+    assert correct_digits(result.objective, objective) >= 30
+
+
+@pytest.mark.parametrize("size", [3, 40, 400])
+@pytest.mark.parametrize("dent", [0, F(1, 10**15)])
+def test_a_singular_hessian_is_convex_until_it_is_dented(size, dent):
+    path = [[2 * (i == j) - (abs(i - j) == 1) for j in range(size)] for i in range(size)]
+    path[0][0], path[-1][-1] = 1, 1 - dent
+    assert is_convex(problem([0] * size, [], None, path), lambda: None) == (not dent)

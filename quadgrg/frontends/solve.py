@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 from typing import Any
 
 from quadgrg.driver.conflicts import forgiving
-from quadgrg.driver.linear import solve_linear
+from quadgrg.driver.convexity import is_convex
+from quadgrg.driver.linear import solve_linear, unless_stopped
 from quadgrg.driver.nonlinear.solve import solve_nonlinear
 from quadgrg.formats.saving import load_start
 from quadgrg.frontends.progress import progress_display
@@ -17,7 +19,7 @@ from quadgrg.metabolic.live_models import as_problem
 from quadgrg.model.monitor import Monitor
 from quadgrg.model.options import Options
 from quadgrg.model.problem import Problem
-from quadgrg.model.result import Progress, Result
+from quadgrg.model.result import Progress, Result, Status
 
 
 def solve(
@@ -74,4 +76,16 @@ def solve_watched(problem: Problem, options: Options, monitor: Monitor, start: A
 def _solve_program(problem: Problem, options: Options, monitor: Monitor, start: Any) -> Result:
     if problem.nonlinear:
         return solve_nonlinear(problem, options, monitor, start)
-    return solve_linear(problem, options, monitor, start)
+    result = solve_linear(problem, options, monitor, start)
+    if problem.hessian is None or result.status not in (Status.OPTIMAL, Status.INACCURATE):
+        return result
+
+    def confirm() -> Result:
+        """Without convexity the point may be a saddle, which only the nonlinear driver looks for."""
+        if is_convex(problem, monitor.check):
+            return result
+        return solve_nonlinear(problem, options, monitor, result)
+
+    return unless_stopped(
+        confirm, lambda status, message: replace(result, status=status, message=message, digits=0, x_digits=0)
+    )

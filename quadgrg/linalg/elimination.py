@@ -238,7 +238,12 @@ def _eliminate(active: Elimination, factors: Factors) -> bool:
 
 @kernel
 def _is_dense(active: Elimination) -> bool:
-    if active.rook or active.height != active.width or active.rows_left < SMALLEST_DENSE_CORE:
+    if (
+        active.rook
+        or active.symmetric
+        or active.height != active.width
+        or active.rows_left < SMALLEST_DENSE_CORE
+    ):
         return False
     return active.entries_left >= DENSE_SHARE * active.rows_left * active.columns_left
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from quadgrg.arithmetic.base import Arithmetic
-from quadgrg.arithmetic.kernels import Vector
+from quadgrg.arithmetic.kernels import Number, Vector
 from quadgrg.linalg import elimination
 from quadgrg.linalg.elimination import CORE_TOO_SMALL, DONE, PAUSED
 from quadgrg.linalg.factors import MAX_UPDATES, Factors, Triangle, solve, solve_transposed
@@ -45,13 +45,27 @@ class LU:
         It is -1 where none does: the factors then have the column -e, that row's slack, in its place.
         ``rook`` is slower, but reveals rank and picks a well-conditioned set from too many columns.
         """
-        columns = np.asarray(columns, dtype=np.int64)
+        threshold = self.arithmetic.ratio(*ROOK_THRESHOLD) if rook else self.threshold
+        return self._factorise(matrix, np.asarray(columns, dtype=np.int64), threshold, rook, symmetric=False)
+
+    def diagonal_pivots(self, matrix: Lines) -> np.ndarray:
+        """D of a symmetric matrix's L D L', in a sparse order. It is -1 where no pivot was left."""
+        self._factorise(matrix, np.arange(self.size), self.arithmetic.zero, rook=False, symmetric=True)
+        return self.arithmetic.array(self.factors.upper.diagonal)
+
+    def _factorise(
+        self, matrix: Lines, columns: np.ndarray, threshold: Number, rook: bool, symmetric: bool
+    ) -> np.ndarray:
         entries = int(np.asarray(matrix.count)[columns].sum()) if len(columns) else 0
         self._reserve(max(len(columns), self.size), 3 * entries + 12 * self.size + 64)
         active = self._active
-        active.chosen, active.width, active.rook = self.arithmetic.indices(columns), len(columns), rook
-        active.threshold = self.arithmetic.ratio(*ROOK_THRESHOLD) if rook else self.threshold
-        active.negligible = self.negligible
+        active.chosen, active.width = self.arithmetic.indices(columns), len(columns)
+        active.threshold, active.negligible, active.rook, active.symmetric = (
+            threshold,
+            self.negligible,
+            rook,
+            symmetric,
+        )
         with self.arithmetic.active():
             while (outcome := self._attempt(matrix)) != DONE:
                 if outcome == CORE_TOO_SMALL:
@@ -155,6 +169,7 @@ class LU:
             best_count=0,
             threshold=self.threshold,
             rook=False,
+            symmetric=False,
             negligible=self.negligible,
             cancellation=CANCELLATION_ULPS * arithmetic.epsilon,
             zero=arithmetic.zero,

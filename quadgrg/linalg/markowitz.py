@@ -56,6 +56,8 @@ class Elimination(Record):
     """A pivot is at least this share of the largest entry in its column."""
     rook: bool
     """Whether it must be that share of the largest in its row too, which reveals rank."""
+    symmetric: bool
+    """Whether it must instead be on the diagonal."""
     negligible: Number
     """A column with nothing larger left is dependent on those before it."""
     cancellation: Number
@@ -99,6 +101,8 @@ def _largest_in_row(active: Elimination, row: int) -> Number:
 @kernel
 def _consider(active: Elimination, row: int, column: int, size: Number) -> None:
     count = (active.rows.count[row] - 1) * (active.columns.count[column] - 1)
+    if active.symmetric and row != column:
+        return
     if count >= active.best_count or not size >= active.threshold * active.largest[column]:
         return
     if size > active.negligible and not (
