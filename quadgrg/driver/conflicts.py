@@ -1,10 +1,11 @@
-"""Linear rows that conflict: by how much, and the least widening that forgives rounding in their data."""
+"""Rows that conflict: by how much, and the least widening that forgives rounding in their data."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from quadgrg.arithmetic.exact import ONE, ZERO, Exact, binary_value, is_finite
 from quadgrg.driver.linear import solve_linear
@@ -71,11 +72,15 @@ def describe_conflict(problem: Problem, monitor: Monitor) -> str:
     if not (violations := least_violations(problem, monitor)):
         return ""
     worst = max(map(abs, violations))
-    text = f"; the least total violation is {rounded(sum(map(abs, violations)), 2)}"
-    if worst >= _ROUNDING:
-        return text
-    suggested = f"1e{math.ceil(math.log10(max(4 * float(worst), 1e-300)))}"
-    return f"{text}, which may be rounding in the data: feasibility_tolerance={suggested} forgives it"
+    return f"; the least total violation is {rounded(sum(map(abs, violations)), 2)}{forgiveness(worst)}"
+
+
+def forgiveness(violation: Any) -> str:
+    """A clause that names the option, for a violation that is small enough to be rounding."""
+    if violation >= _ROUNDING:
+        return ""
+    suggested = f"1e{math.ceil(math.log10(max(4 * float(violation), 1e-300)))}"
+    return f", which may be rounding in the data: feasibility_tolerance={suggested} forgives it"
 
 
 def forgiving(
@@ -83,31 +88,38 @@ def forgiving(
 ) -> Result:
     """Solves the problem or, if it is infeasible within the tolerance, that with its rows widened."""
     result = solve(problem)
-    if result.status is not Status.INFEASIBLE:
-        return result
     try:
-        violations = least_violations(problem, monitor)
+        widths = _widths(problem, result, tolerance, monitor)
     except (Stopped, KeyboardInterrupt) as stop:
         return Result(status=Status.LIMIT, message=str(stop) or "interrupted", stages=monitor.stages)
-    if not violations or max(map(abs, violations)) > tolerance:
+    if not widths:
         return result
-    # Twice the violation, which is known only to some digits, leaves room for certain.
-    widths = [max(-tolerance, min(2 * violation, tolerance)) for violation in violations]
-    widened = replace(
-        problem,
-        row_lower=[
-            _moved(bound, -max(width, ZERO)) for bound, width in zip(problem.row_lower, widths, strict=True)
-        ],
-        row_upper=[
-            _moved(bound, -min(width, ZERO)) for bound, width in zip(problem.row_upper, widths, strict=True)
-        ],
-    )
-    result, widest = solve(widened), max(map(abs, widths))
+    lower = [_moved(bound, -below) for bound, (below, _) in zip(problem.row_lower, widths, strict=True)]
+    upper = [_moved(bound, above) for bound, (_, above) in zip(problem.row_upper, widths, strict=True)]
+    result, widest = solve(replace(problem, row_lower=lower, row_upper=upper)), max(map(max, widths))
     residuals = result.residuals
     if residuals:
         residuals = residuals._replace(primal=present(binary_value(residuals.primal) + widest, 3))
-    note = f"; this is with {sum(map(bool, widths))} of the rows widened, by at most {rounded(widest, 2)}"
+    note = f"; this is with {sum(map(any, widths))} of the rows widened, by at most {rounded(widest, 2)}"
     return replace(result, message=result.message + note, residuals=residuals)
+
+
+def _widths(
+    problem: Problem, result: Result, tolerance: Exact, monitor: Monitor
+) -> list[tuple[Exact, Exact]]:
+    """How far to widen each row below and above; nothing if the result is not one to forgive.
+
+    Twice the violation, which is known only to some digits, leaves room for certain.
+    """
+    if result.status is Status.LOCALLY_INFEASIBLE and result.residuals and problem.nonlinear:
+        violation, rows = binary_value(result.residuals.primal), set(problem.nonlinear.rows.tolist())
+        widths = (min(2 * violation, tolerance) if row in rows else ZERO for row in range(problem.shape[0]))
+        return [(width, width) for width in widths] if 0 < violation <= tolerance else []
+    violations = least_violations(problem, monitor) if result.status is Status.INFEASIBLE else None
+    if not violations or max(map(abs, violations)) > tolerance:
+        return []
+    sides = ((2 * violation, -2 * violation) for violation in violations)
+    return [(min(max(below, ZERO), tolerance), min(max(above, ZERO), tolerance)) for below, above in sides]
 
 
 def _moved(bound: Exact, amount: Exact) -> Exact:

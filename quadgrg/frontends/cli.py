@@ -15,7 +15,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from quadgrg.frontends import cli_metabolic, cli_solve, cli_verify
+from quadgrg.frontends import ampl, cli_metabolic, cli_solve, cli_verify
 from quadgrg.frontends.cli_shared import SIGNAL_EXIT_BASE, Exit, complain
 from quadgrg.model.errors import QuadgrgError, QuadgrgWarning
 from quadgrg.model.version import __version__
@@ -57,6 +57,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(words: list[str]) -> int:
+    if ampl.FLAG in words:
+        return ampl.run(words)
     parser = _Parser(prog="quadgrg", description="Optimisation to 30 digits, or as many as asked.")
     parser.add_argument("-v", "--version", action="version", version=f"quadgrg {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

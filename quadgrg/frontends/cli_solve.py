@@ -46,6 +46,7 @@ def add_command(commands: Any) -> None:
     group.add_argument("--method", default="auto", metavar="NAME", help="the method (default: auto)")
     group.add_argument("--time-limit", type=float, metavar="S", help="stop after S seconds")
     group.add_argument("--iteration-limit", type=int, metavar="N", help="stop after N iterations")
+    group.add_argument("--feasibility-tolerance", metavar="T", help="forgive rows that conflict by at most T")
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print the whole result as one JSON object")
     group.add_argument("--values", action="store_true", help="list every variable's value in the summary")
@@ -67,6 +68,7 @@ def _run(arguments: argparse.Namespace) -> int:
         method=arguments.method,
         time_limit=arguments.time_limit,
         iteration_limit=arguments.iteration_limit,
+        feasibility_tolerance=arguments.feasibility_tolerance,
     )
     cli_shared.check_outputs(arguments.output, arguments.file)
     problem = cli_shared.read_problem(arguments)

@@ -49,7 +49,7 @@ class Options:
     callback: Callable[[Progress], Any] | None = None
     """Called with each Progress. Returning True or raising StopIteration stops the solve."""
     feasibility_tolerance: Any = None
-    """Linear rows that conflict by no more than this, as rounded data can, are widened until they agree."""
+    """Rows that conflict by no more than this, as rounded data can, are widened until they agree."""
     direction: str = "auto"
     restoration: str = "minimum_norm"
     subspace_tolerance: Any = Fraction(1, 5)

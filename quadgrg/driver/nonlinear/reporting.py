@@ -106,7 +106,8 @@ class NonlinearReporter(Reporter):
 def violation(iterate: Iterate) -> Any:
     """The largest violation of a row."""
     model, activity = iterate.point.model, iterate.point.activity
-    return largest(activity - model.clip(np.concatenate([iterate.point.x, activity]))[model.width :])
+    with model.arithmetic.active():
+        return largest(activity - model.clip(np.concatenate([iterate.point.x, activity]))[model.width :])
 
 
 class _Data:

@@ -16,7 +16,7 @@ import numpy as np
 from quadgrg.arithmetic.base import Arithmetic
 from quadgrg.arithmetic.exact import ZERO, binary_value, bits_for
 from quadgrg.arithmetic.interpreted import MultiplePrecision
-from quadgrg.driver.conflicts import describe_conflict, linear_part, solve_aside
+from quadgrg.driver.conflicts import describe_conflict, forgiveness, linear_part, solve_aside
 from quadgrg.driver.linear import unless_stopped
 from quadgrg.driver.nonlinear.attempts import (
     LAST_RESORT,
@@ -46,6 +46,8 @@ from quadgrg.model.problem import Problem
 from quadgrg.model.result import Basis, Result, Status
 from quadgrg.model.summary import rounded
 
+# A method may stall at a solution. Up to this size it is worth measuring the point to find out.
+_LARGEST_GAMBLE = 3000
 # Saddles left, and active sets mended, on the way from one method's end to a solution.
 _MAX_ROUNDS = 30
 # A run-away whose objective has fallen by less than this is creeping towards an infimum instead.
@@ -158,6 +160,8 @@ class _Solve:
                 continue
             if verdict is Verdict.INFEASIBLE:
                 return self._linear_infeasibility
+            if verdict is Verdict.FAILED and sum(self.problem.shape) > _LARGEST_GAMBLE:
+                break
             measured, lower = self._measure(iterate)
             if lower:
                 verdict, iterate = self._run(attempt, lower, self.models.double)
@@ -244,8 +248,9 @@ class _Solve:
                 "it; give a start, or bounds, inside their domain",
             )
         if Verdict.INFEASIBLE in (verdicts[-1:] if self.reporter.has_feasible_point else verdicts):
-            with best.point.model.arithmetic.active():
-                size = rounded(violation(best), 2)
+            best = min((iterate for _, iterate in self._endings), key=violation)
+            least = violation(best)
+            size = f"{rounded(least, 2)}{forgiveness(least)}"
             message = f"the violation is locally least at x, where it is {size}; another start may do better"
             return self.reporter.at_point(Status.LOCALLY_INFEASIBLE, message, best)
         cause = "the functions may not be smooth there, or the minimum may not be attained"

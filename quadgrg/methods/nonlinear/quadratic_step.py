@@ -46,7 +46,9 @@ def minimise_model(tangent: Tangent, model: QuadraticModel) -> Verdict:
     objective = _Convex(workspace, tangent.arithmetic.vector(model.gradient / size), hessian)
     objective.unit = size
     free = np.flatnonzero(workspace.states == BETWEEN).tolist()
-    return minimise(workspace, objective, False, free[:_MOST_RELEASED], tangent.pivot_limit())
+    return minimise(
+        workspace, objective, False, free[:: 1 + len(free) // _MOST_RELEASED], tangent.pivot_limit()
+    )
 
 
 def project(tangent: Tangent) -> Verdict:

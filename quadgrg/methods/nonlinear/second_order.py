@@ -20,6 +20,7 @@ from quadgrg.model.monitor import Monitor
 
 # An eigenvalue under this, where the terms of each diagonal entry add up to 1, is none.
 _FLAT = 1e-9
+_HUGE = 1e100
 # Whether a quadratic form is positive on a cone is a hard question, so the search has a budget: of faces,
 # and of the cubes of their sizes.
 _MOST_FACES = 256
@@ -67,7 +68,8 @@ def doubtful_directions(
 
 
 def _floats(array: np.ndarray) -> np.ndarray:
-    return array.astype(np.float64)
+    """Beside a diagonal that has all but vanished, an entry can be of any size."""
+    return np.clip(array.astype(np.float64), -_HUGE, _HUGE)
 
 
 def _negative_in_cone(matrix: np.ndarray, cone: np.ndarray) -> Iterator[np.ndarray]:

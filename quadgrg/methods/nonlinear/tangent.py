@@ -21,6 +21,8 @@ _OPTIMALITY = 0.62
 _DEPENDENCE = 0.6
 # A row whose gradient vanishes keeps this share of its first scale, so that its noise is not magnified.
 _LEAST_ROW_SHARE = 10_000
+# A slack's entry is this many times the rest of its row, so that the LU makes an inactive row's slack basic.
+_SLACK_LEAD = 4
 
 Bounds = tuple[np.ndarray, np.ndarray]
 
@@ -75,10 +77,10 @@ class Tangent:
         return self.workspace.states == BASIC
 
     def rescale(self, x: np.ndarray, jacobian: np.ndarray) -> None:
-        """Steps become relative to each variable's size, and each row's largest entry becomes 1."""
+        """Steps become relative to each variable's size, and each slack's to its row's largest entry."""
         model, pattern = self.model, self.model.jacobian
         columns, rows = np.maximum(abs(x), model.typical), filled(self.arithmetic, model.height)
-        np.maximum.at(rows, pattern.rows, abs(jacobian) * columns[pattern.columns])
+        np.maximum.at(rows, pattern.rows, _SLACK_LEAD * abs(jacobian) * columns[pattern.columns])
         if self._least_row_scale is None:
             one = filled(self.arithmetic, model.height, 1)
             self._least_row_scale = np.where(rows > 0, np.minimum(rows, one), one) / _LEAST_ROW_SHARE
