@@ -90,7 +90,7 @@ def _as_scipy_calls(callback: Callable[..., Any]) -> Callable[[Progress], Any]:
     ]
 
     def relay(progress: Progress) -> Any:
-        state = SimpleNamespace(**progress._asdict(), fun=progress.objective, nit=progress.iteration)
+        state = SimpleNamespace(**progress._asdict(), fun=float(progress.objective), nit=progress.iteration)
         if set(parameters) == {"intermediate_result"}:
             return callback(intermediate_result=state)
         return callback(progress.x, state) if len(needed) == 2 else callback(progress.x)

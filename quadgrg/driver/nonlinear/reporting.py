@@ -43,7 +43,7 @@ class NonlinearReporter(Reporter):
         self.remember(iterate)
         x = iterate.point.x[: self.shown_variables].astype(np.float64) if self.options.callback else None
         size = None if optimality is None else float(optimality)
-        self._monitor.report(float(self._objective(iterate)), float(violation(iterate)), size, x)
+        self._monitor.report(self._objective(iterate), float(violation(iterate)), size, x)
         self._monitor.count_iteration()
 
     def remember(self, iterate: Iterate) -> None:
