@@ -38,7 +38,7 @@ def run_highs(path, options):
     import highspy
 
     solver = highspy.Highs()
-    for option, value in {"output_flag": False, "threads": 1, "large_matrix_value": 1e30, **options}.items():
+    for option, value in {"output_flag": False, "large_matrix_value": 1e30, **options}.items():
         solver.setOptionValue(option, value)
     with tempfile.TemporaryDirectory() as folder:
         plain = Path(folder) / "problem.mps"

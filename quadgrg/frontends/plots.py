@@ -12,33 +12,37 @@ from typing import Any
 
 import numpy as np
 
-from quadgrg.arithmetic.exact import binary_value, digits_in, is_finite, log_sizes
+from quadgrg.arithmetic.exact import ONE, binary_value, digits_in, is_finite, log_sizes
 from quadgrg.driver.program import Program
 from quadgrg.metabolic.growth import FIRST_RATE
 from quadgrg.metabolic.live_models import as_problem
 from quadgrg.model.errors import InputError
 from quadgrg.model.optional import optional_import
-from quadgrg.model.options import QUAD_BITS
+from quadgrg.model.options import DEFAULT_DIGITS, QUAD_BITS
 from quadgrg.model.problem import Problem
 from quadgrg.model.result import Progress, Result
 from quadgrg.model.sweep import Sweep
 
 _DOUBLE_BITS = 53
 _MOST_BINS = 60
+_MOST_TICKS = 12
+# Beside more values than this, a lone one would be invisible on a linear scale.
+_MOST_ON_LINEAR_SCALE = 300
 
 
 def plot_convergence(result: Result, axes: Any = None) -> Any:
     """The objective's error, the infeasibility and the reduced gradient through the stages of a solve."""
-    if not isinstance(result, Result) or not result.history:
+    if not isinstance(result, Result) or not _history(result):
         raise InputError("plot_convergence takes a Result that has a history")
-    axes, history = _axes(axes), result.history
-    for label, sizes in _convergence_series(result):
+    axes, history = _axes(axes), _history(result)
+    for label, sizes in _convergence_series(result, history):
         powers = np.array([_power(size) for size in sizes])
         if len(shown := np.flatnonzero(np.isfinite(powers))):
             axes.plot(shown, powers[shown], ".-", label=label)
     _shade_stages(axes, history)
-    axes.set(xlabel="progress report", ylabel="size", xlim=(-0.5, len(history) - 0.5))
-    axes.xaxis.get_major_locator().set_params(integer=True)
+    axes.set(xlabel="iterations, at each progress report", ylabel="size", xlim=(-0.5, len(history) - 0.5))
+    ticks = range(0, len(history), math.ceil(len(history) / _MOST_TICKS))
+    axes.set_xticks(ticks, [str(history[place].iteration) for place in ticks])
     _as_powers(axes.yaxis)
     return _with_legend(axes)
 
@@ -70,27 +74,41 @@ def plot_magnitudes(subject: Problem | Result | Any, axes: Any = None) -> Any:
     axes, every = _axes(axes), np.concatenate(list(powers.values()))
     least, most = math.floor(every.min()), math.floor(every.max()) + 1
     step = math.ceil((most - least) / _MOST_BINS)
+    is_many = len(every) > _MOST_ON_LINEAR_SCALE
     for label, part in powers.items():
-        axes.hist(part, range(least, most + step, step), alpha=0.55, log=True, label=label)
-    axes.set(xlabel="magnitude", ylabel="count", ylim=(0.5, None))
+        axes.hist(part, range(least, most + step, step), alpha=0.55, log=is_many, label=label)
+    axes.set(xlabel="magnitude", ylabel="count", ylim=(0.5 * is_many, None))
+    if not is_many:
+        axes.yaxis.get_major_locator().set_params(integer=True)
     _as_powers(axes.xaxis)
     return _with_legend(axes)
 
 
-def _convergence_series(result: Result) -> Iterator[tuple[str, list[Any]]]:
-    if result.objective is not None and result.digits:
-        yield "relative error of the objective", [_error(point.objective, result) for point in result.history]
-    yield "infeasibility", [point.infeasibility for point in result.history]
-    yield "reduced gradient", [point.optimality for point in result.history]
+def _history(result: Result) -> list[Progress]:
+    """A last stage that needed no iteration has reported nothing, so the result itself stands for it."""
+    history, last = list(result.history), result.stages[-1].name if result.stages else ""
+    if result.digits and result.residuals and last not in {point.stage for point in history}:
+        history.append(
+            Progress(last, result.iterations, result.seconds, result.objective, result.residuals.primal)
+        )
+    return history
+
+
+def _convergence_series(result: Result, history: list[Progress]) -> Iterator[tuple[str, list[Any]]]:
+    if result.digits:
+        yield "relative error of the objective", [_error(point.objective, result) for point in history]
+    yield "infeasibility", [point.infeasibility for point in history]
+    yield "reduced gradient", [point.optimality for point in history]
 
 
 def _error(objective: Any, result: Result) -> Any:
-    """Against the final objective. None where the history's rounding, or the result's, hides it."""
+    """Against the final objective, and so no smaller than the last digit that is claimed for that."""
     if objective is None or not is_finite(objective):
         return None
-    final = binary_value(result.objective)
-    error = abs(binary_value(objective) - final) / (abs(final) or 1)
-    return error if not final or error * 10 ** min(result.digits, digits_in(_DOUBLE_BITS)) > 1 else None
+    final, digits = binary_value(result.objective), getattr(result.objective, "shown", DEFAULT_DIGITS)
+    return max(
+        abs(binary_value(objective) - final) / (abs(final) or 1), ONE / 10 ** min(digits, result.digits)
+    )
 
 
 def _power(size: Any) -> float:

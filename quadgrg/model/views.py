@@ -93,7 +93,8 @@ def _problem_facts(problem: Problem) -> Iterator[tuple[str, str]]:
     curved = f", {len(problem.nonlinear.rows)} nonlinear" if problem.nonlinear else ""
     yield "Variables", str(width)
     yield "Rows", f"{height}, of which {equalities} are equalities{curved}"
-    yield "Matrix", f"{len(problem.matrix.rows)} entries{_extent(problem.matrix.table, ', ')}"
+    lead = ", the constant ones " if problem.depends_on_growth else ", "
+    yield "Matrix", f"{len(problem.matrix.rows)} entries{_extent(problem.matrix.table, lead)}"
     bounds = [*problem.lower, *problem.upper, *problem.row_lower, *problem.row_upper]
     for label, values in (("Costs", problem.cost), ("Bounds", bounds)):
         if extent := _extent(values):
@@ -107,4 +108,5 @@ def _extent(coefficients: Iterable[Any], lead: str = "") -> str:
     ]
     if not sizes:
         return ""
-    return f"{lead}from {rounded(min(sizes), _DATA_DIGITS)} to {rounded(max(sizes), _DATA_DIGITS)} in size"
+    least, most = (rounded(size, _DATA_DIGITS) for size in (min(sizes), max(sizes)))
+    return f"{lead}{most} in size" if least == most else f"{lead}from {least} to {most} in size"
