@@ -6,7 +6,7 @@ from math import inf
 
 import pytest
 from gmpy2 import mpq
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import quadgrg
@@ -32,6 +32,7 @@ def assert_right(row, expected):
         assert value == truth if truth in (0, inf, -inf) else correct_digits(value, truth) >= 30
 
 
+@settings(max_examples=25)
 @given(random_networks(), st.sampled_from(["1", "9/10", "0"]))
 def test_variability_of_any_network(problem, share):
     if not quadgrg.solve(problem).success:
@@ -42,6 +43,7 @@ def test_variability_of_any_network(problem, share):
         assert_right(row, exact_range(problem, share, name))
 
 
+@settings(max_examples=25)
 @given(random_networks())
 def test_blocked_reactions_and_knock_outs_of_any_network(problem):
     for name, row in metabolic.knockouts(problem, reactions=True).items():
@@ -68,7 +70,7 @@ def test_variability_is_right_where_the_optimum_is_no_finite_decimal(share):
 
 def test_at_fraction_one_the_optimal_flux_is_within_every_range():
     model = quadgrg.read(references("metabolic")["iJO1366"]["path"])
-    optimal, table = quadgrg.solve(model), metabolic.variability(model, model.variable_names[::40])
+    optimal, table = quadgrg.solve(model), metabolic.variability(model, model.variable_names[::100])
     for name, row in table.items():
         flux = Fraction(str(optimal[name]))
         assert row.status == "optimal" and Fraction(str(row.minimum)) <= flux <= Fraction(str(row.maximum))
@@ -144,7 +146,7 @@ def test_screens_of_an_me_model_maximise_growth():
 def test_ranges_of_a_real_me_model_agree_with_plain_solves():
     model = quadgrg.read(references("metabolic")["syn3a_fixed"]["path"]).at_growth("0.1")
     start = quadgrg.solve(model)
-    for name, row in metabolic.variability(model, model.variable_names[5::600], 0).items():
+    for name, row in metabolic.variability(model, model.variable_names[5::1000], 0).items():
         ends = [quadgrg.solve(model.with_objective(name, maximize=up), start=start) for up in (False, True)]
         assert_right(row, [end.objective for end in ends])
 

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import random
 import signal
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -151,6 +152,20 @@ def test_rows_that_a_worker_hands_back_unfinished_go_out_again(textbook, screen,
     with ThreadPoolExecutor(1) as thread:
         assert metabolic.knockouts(textbook, executor=thread) == screen
     assert len(unpacked) == 1
+
+
+def test_a_worker_that_fails_costs_no_finished_row(monkeypatch):
+    def work_on(token, content, names, real=workers._work_on):
+        if names == ["0"]:
+            return real(token, content, names)
+        first_is_back.wait()
+        raise MemoryError
+
+    first_is_back = threading.Event()
+    after_row(monkeypatch, 1, first_is_back.set)
+    monkeypatch.setattr(workers, "_work_on", work_on)
+    with ThreadPoolExecutor(1) as thread, pytest.warns(quadgrg.QuadgrgWarning, match="MemoryError"):
+        assert list(metabolic.sweep(two_routes(), "EX_food", range(3), executor=thread).finished) == ["0"]
 
 
 @needs_signals

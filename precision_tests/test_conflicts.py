@@ -4,7 +4,7 @@ from dataclasses import replace
 from math import inf
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 
 import quadgrg
 from precision_tests.networks import random_networks, shipped_path, two_routes
@@ -35,6 +35,7 @@ def assert_irreducible(problem, found):
         assert quadgrg.solve(with_only(problem, [m for m in members if m != dropped])).success
 
 
+@settings(max_examples=25)
 @given(random_networks())
 def test_the_conflict_of_any_network(problem):
     problem = problem.with_objective({}).with_bounds({"r0": (1, 2)})

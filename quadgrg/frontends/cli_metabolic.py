@@ -13,6 +13,7 @@ from quadgrg.formats.source import Source
 from quadgrg.formats.table_files import table_json
 from quadgrg.frontends import cli_shared, cli_solve
 from quadgrg.frontends.cli_shared import Exit
+from quadgrg.frontends.progress import progress_display
 from quadgrg.metabolic.table import Table
 from quadgrg.model.errors import InputError
 from quadgrg.model.options import DEFAULT_DIGITS
@@ -71,7 +72,6 @@ def _table_parser(commands: Any, name: str, purpose: str, analyse: Callable[...,
     group = parser.add_argument_group("the batch")
     group.add_argument("--processes", type=int, default=1, metavar="N", help="work on N processes")
     group.add_argument("--checkpoint", metavar="FILE", help="keep finished rows here, and resume from them")
-    group.add_argument("-q", "--quiet", action="store_true", help="show no progress")
     return parser
 
 
@@ -85,6 +85,7 @@ def _add_figure_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("accuracy and output")
     group.add_argument("--digits", type=int, metavar="N", help=f"correct digits (default: {DEFAULT_DIGITS})")
     group.add_argument("--time-limit", type=float, metavar="S", help="stop after S seconds")
+    group.add_argument("-q", "--quiet", action="store_true", help="show no progress")
     group.add_argument("--json", action="store_true", help="print one JSON object")
     group.add_argument(
         "-o", "--output", action="append", default=[], metavar="FILE", help="save as .csv, or else as JSON"
@@ -151,9 +152,13 @@ def _run_table(analyse: Callable[..., Table], arguments: argparse.Namespace) -> 
 def _run_pfba(arguments: argparse.Namespace) -> int:
     cli_shared.check_outputs(arguments.output, arguments.file)
     problem = cli_shared.read_problem(arguments)
-    with cli_shared.stop_signals() as signals:
+    with cli_shared.stop_signals() as signals, progress_display(not arguments.quiet) as display:
         result = metabolic.parsimonious(
-            problem, arguments.fraction, digits=arguments.digits, time_limit=arguments.time_limit
+            problem,
+            arguments.fraction,
+            digits=arguments.digits,
+            time_limit=arguments.time_limit,
+            callback=display,
         )
     return cli_solve.deliver(result, problem, arguments, signals)
 

@@ -16,6 +16,7 @@ from quadgrg.arithmetic.exact import ZERO, Exact
 from quadgrg.frontends.rounded_bounds import widened
 from quadgrg.frontends.solve import solve_with
 from quadgrg.linalg.coded import CodedMatrix
+from quadgrg.metabolic.region import pass_on_interrupt
 from quadgrg.metabolic.symbolic import Coefficients, Polynomial, exact_number, hessian_of, polynomial
 from quadgrg.model.options import DEFAULT_DIGITS, Options
 from quadgrg.model.problem import Problem
@@ -233,8 +234,7 @@ class Model(interface.Model):
             if second.status is not Status.INFEASIBLE:
                 result, self.relaxed = second, True
         self.result = result
-        if result.status is Status.LIMIT and result.message.startswith("interrupted"):
-            raise KeyboardInterrupt  # Or cobrapy would go on to the next of its thousand solves.
+        pass_on_interrupt(result)
         return str(_STATUSES.get(result.status, interface.UNDEFINED))
 
     def _number(self, field: str, name: str) -> Any:

@@ -21,7 +21,7 @@ from quadgrg.driver.program import Program
 from quadgrg.expressions.graph import negate
 from quadgrg.linalg.coded import CodedMatrix
 from quadgrg.metabolic import region
-from quadgrg.metabolic.bracket import SLOWEST_RATE
+from quadgrg.metabolic.bracket import SLOW_RATE
 from quadgrg.metabolic.growth_result import maximise_growth
 from quadgrg.metabolic.live_models import as_problem
 from quadgrg.model import edits
@@ -108,12 +108,13 @@ def conflict(
     if not _has_no_growth(problem, result):
         return None
     # The multipliers prove that the objective cannot exceed zero, so they are a ray for any more than that.
-    growing = region.with_objective_row(problem, SLOWEST_RATE - problem.offset, math.inf)
+    growing = region.with_objective_row(problem, SLOW_RATE - problem.offset, math.inf)
     return _smallest(growing, [*_used_rows(problem, result.multipliers), problem.shape[0]], time_limit, None)
 
 
 def _solve(problem: Problem) -> Result:
-    options = Options()
+    """A quadratic objective has no bearing on a conflict."""
+    options, problem = Options(), problem if problem.hessian is None else problem.with_objective({})
     return (maximise_growth if region.growth_is_free(problem) else solve_linear)(
         problem, options, Monitor(options)
     )
@@ -184,6 +185,7 @@ def _bound(problem: Problem, member: _Member) -> Any:
 def _vertex(problem: Problem, members: list[_Member], options: Options, monitor: Monitor) -> list[_Member]:
     """The members that the weights of least sum use; none if that solve did not finish."""
     result = solve_linear(_weights_problem(problem, members), options, monitor)
+    region.pass_on_interrupt(result)
     return [members[k] for k in np.flatnonzero(result.x)] if result.success and result.x is not None else []
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -20,20 +21,23 @@ from quadgrg.model.monitor import Monitor
 from quadgrg.model.numbers import Values
 from quadgrg.model.options import Options
 from quadgrg.model.problem import Problem, is_formula
-from quadgrg.model.result import Result, Status
+from quadgrg.model.result import Progress, Result, Status
 
 
 def parsimonious(
-    problem: Problem | Any, fraction: Any = 1, *, digits: int | None = None, time_limit: float | None = None
+    problem: Problem | Any,
+    fraction: Any = 1,
+    *,
+    digits: int | None = None,
+    time_limit: float | None = None,
+    callback: Callable[[Progress], Any] | None = None,
 ) -> Result:
     """The fluxes with the least sum of magnitudes while the objective keeps this fraction of its optimum.
 
-    The result's ``objective`` is that sum. ``fraction`` means what it does in ``variability``.
+    The result's ``objective`` is that sum. ``fraction`` is as in ``variability``, the rest as in ``solve``.
     """
-    problem, options = (
-        region.linear_model(problem, "parsimonious"),
-        Options(digits=digits, time_limit=time_limit),
-    )
+    problem = region.linear_model(problem, "parsimonious")
+    options = Options(digits=digits, time_limit=time_limit, callback=callback)
     exact, monitor = region.checked_fraction(fraction, problem), Monitor(options)
 
     def solve() -> Result:

@@ -49,8 +49,9 @@ def variability(
     """
     problem, options = region.linear_model(problem, "variability"), Options(digits=digits)
     exact = region.checked_fraction(fraction, problem)
+    held = "the growth rate below, " if region.growth_is_free(problem) else ""
     analysis = Analysis(
-        title=f"Flux variability at fraction {fraction} of the optimum",
+        title=f"Flux variability at {held}fraction {fraction} of the optimum",
         problem=problem,
         options=options,
         settings=("variability", exact),

@@ -62,6 +62,12 @@ def checked_fraction(fraction: Any, problem: Problem) -> Exact:
     return exact
 
 
+def pass_on_interrupt(result: Result) -> None:
+    """A solve turns Ctrl-C into a status, after which its caller would go on to the next solve."""
+    if result.status is Status.LIMIT and result.message.startswith("interrupted"):
+        raise KeyboardInterrupt
+
+
 def greatest_growth(
     problem: Problem, options: Options, monitor: Monitor, start: Result | None = None
 ) -> Result:

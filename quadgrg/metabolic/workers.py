@@ -19,6 +19,7 @@ from concurrent import futures
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeAlias
 
+from quadgrg.model.errors import QuadgrgError
 from quadgrg.model.monitor import Monitor, Stopped
 from quadgrg.model.options import Options
 
@@ -30,6 +31,9 @@ SECONDS_BETWEEN_RETURNS = 5.0
 SECONDS_BETWEEN_CHECKS = 0.2
 # Times that the processes are replaced without a row being finished, before the batch gives up.
 MAX_RESTARTS = 2
+
+# Any other error of a worker, such as a cluster's giving up on a chunk, must not cost the finished rows.
+_PASSED_ON = (QuadgrgError, futures.BrokenExecutor)
 
 Record: TypeAlias = Callable[[str, Any], None]
 
@@ -137,6 +141,8 @@ class _Dispatch:
             for future in futures.wait(self._out, SECONDS_BETWEEN_CHECKS, futures.FIRST_COMPLETED).done:
                 if future.cancelled():
                     raise Stopped("the executor cancelled the work")
+                if (error := future.exception()) and not isinstance(error, _PASSED_ON):
+                    raise Stopped(f"a worker failed with {error!r:.200}")
                 self._collect(future)
                 if rest := [name for name in self._out.pop(future) if name not in self.done]:
                     self._submit(rest)
