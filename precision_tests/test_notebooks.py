@@ -100,7 +100,7 @@ def test_magnitudes_beyond_a_float_are_plotted(axes):
 
 
 def test_convergence_shows_both_stages(axes):
-    quadgrg.plot_convergence(quadgrg.solve(problem([-8, -6], [(-INF, [3, 7], 1)])), axes)
+    quadgrg.plot_convergence(quadgrg.solve(problem([8, 6], [(1, [3, 7], INF)])), axes)
     assert [text.get_text() for text in axes.texts] == ["double", "high precision"]
     assert axes.lines[0].get_ydata()[[0, -1]] == pytest.approx([-16, -30], abs=1.5)
 
