@@ -174,6 +174,24 @@ def test_a_drop_to_floats_is_explained(function):
     assert quadgrg.minimize(function, [0], digits=10).success
 
 
+@pytest.mark.parametrize(
+    "function",
+    [lambda x: np.exp(np.float32(x[0])) - 2 * x[0], lambda x: (1e7 + math.exp(x[0])) - (1e7 + 2 * x[0])],
+    ids=["single precision", "cancellation"],
+)
+def test_coarser_rounding_claims_no_digit_it_lacks(function):
+    result = quadgrg.minimize(function, [0])
+    assert not result.success
+    assert "floats" in result.message
+    assert correct_digits(result.fun, LOG_TWO[0]) >= result.digits
+    assert correct_digits(result.x[0], MP.log(2)) >= result.x_digits
+
+
+def test_a_hidden_branch_that_leads_lower():
+    result = quadgrg.minimize(lambda x: x[0] ** 2 if x[0] >= 0 else x[0], [1], bounds=[(-1, 1)])
+    assert_solved(result, -1, [-1])
+
+
 def test_functions_are_never_called_outside_the_bounds():
     seen = []
 

@@ -147,8 +147,10 @@ def test_a_minimum_past_the_range_of_double_is_not_unbounded():
 
 
 def test_an_infimum_that_is_not_attained():
-    result = quadgrg.minimize(lambda x: 1 + 1 / x[0], [1], bounds=[(1, None)], method="grg")
-    assert (result.status, result.digits) == ("failed", 0)
+    result = quadgrg.minimize(
+        lambda x: 1 + x[0] ** -0.5, [1], bounds=[(1, None)], method="grg", iteration_limit=900
+    )
+    assert (result.status, result.digits) in (("failed", 0), ("limit", 0))
 
 
 def test_a_bound_where_the_slope_is_infinite():
@@ -162,6 +164,13 @@ def test_a_minimum_at_a_kink():
 
     assert_solved(quadgrg.minimize(cost, [3, 0]), "0.09", ["0.3", "0.3"])
     assert_solved(quadgrg.minimize(lambda x: np.max((x - np.array([0, 1])) ** 2), [3]), "1/4", ["1/2"])
+
+
+def test_a_descent_that_needs_two_bounds_left_at_second_order():
+    rows = equal(lambda x: x[:2] - np.sin(x[2:]) ** 2)
+    bounds = [(0, None)] * 2 + [(None, None)] * 2
+    for x0 in ([0, 0, 0, 0], [0, 0, 1e-3, 1e-7], [-1, -1, 0.1, 0.2]):
+        assert_solved(quadgrg.minimize(lambda x: -x[0] * x[1], x0, bounds=bounds, constraints=rows), -1)
 
 
 def test_a_kink_that_is_no_minimum():

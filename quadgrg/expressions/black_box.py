@@ -171,7 +171,9 @@ class Sample:
         return self._arithmetic.array(matrix[self._box.hessian_pattern])
 
     def sensitivity(self, weights: np.ndarray) -> Any:
-        return abs(weights) @ abs(self.values)
+        noise = 0 if self._box.noise is None else self._box.noise / DOUBLE.epsilon
+        return abs(weights) @ (abs(self.values) + noise)
 
     def switches(self) -> np.ndarray:
-        return self._arithmetic.array([])
+        """Its branches cannot be seen, so any point may be where two of them meet."""
+        return self._arithmetic.array([0])

@@ -19,6 +19,9 @@ _DISTANCES = (20, 5)
 # Points this close (2 ** -44, relative) are distinct doubles, yet a smooth function's differences of order
 # k fall like 2 ** (-24 k) even at the nearer distance from a singularity.
 _SPACING = 44
+# Single precision is constant over such points, so it takes a wider test: distance, spacing and order.
+_COARSE = (5, 19, 12)
+_COARSE_SHARE = 1e-12
 _BITS_PER_ORDER = 20
 _HIGHEST_ORDER = 24
 # A derivative that is off by more than this share is a mistake, not rounding.
@@ -77,12 +80,10 @@ class _Probe:
             arithmetic.one / 2**distance + extra
         )
 
-    def _differences(
-        self, distance: int, order: int, arithmetic: Arithmetic
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _differences(self, distance: int, spacing: int, order: int, arithmetic: Arithmetic) -> Any:
         """Each output's largest difference of this order, and its largest value."""
         points = (
-            self._point(distance, arithmetic, arithmetic.one * k / 2**_SPACING) for k in range(order + 3)
+            self._point(distance, arithmetic, arithmetic.one * k / 2**spacing) for k in range(order + 3)
         )
         values = np.array([self._box.values(point, arithmetic) for point in points])
         return abs(np.diff(values, order, axis=0)).max(axis=0), abs(values).max(axis=0)
@@ -90,18 +91,23 @@ class _Probe:
     def loses_bits(self, bits: int) -> bool:
         order = min(math.ceil(bits / _BITS_PER_ORDER), _HIGHEST_ORDER)
         bits = min(bits, order * _BITS_PER_ORDER)
+        tests = [(distance, _SPACING, order, bits) for distance in _DISTANCES]
         arithmetic = multiple_precision(2 * bits + 64)
         with arithmetic.active():
-            for distance in _DISTANCES:
-                differences, sizes = self._differences(distance, order, arithmetic)
-                if (differences > sizes / 2**bits).any():
+            for distance, spacing, order, kept in [*tests, (*_COARSE, DOUBLE.bits)]:
+                differences, sizes = self._differences(distance, spacing, order, arithmetic)
+                if (differences > sizes / 2**kept).any():
                     return True
         return False
 
     def noise_in_double(self) -> np.ndarray:
-        """From the nearer distance: it is the rounding near the solution that limits its digits."""
-        differences, sizes = self._differences(_DISTANCES[0], 4, DOUBLE)
-        return np.nan_to_num(differences + DOUBLE.epsilon * sizes)
+        """It is the rounding near the solution that limits its digits, unless coarser rounding hides it."""
+        with DOUBLE.active():
+            near, sizes = self._differences(_DISTANCES[0], _SPACING, 4, DOUBLE)
+            far, far_sizes = self._differences(*_COARSE, DOUBLE)
+            far /= 2 ** (_COARSE[2] - 4)  # Each order doubles the noise.
+            is_coarse = far > _COARSE_SHARE * far_sizes
+            return np.nan_to_num(near + DOUBLE.epsilon * sizes + np.where(is_coarse, far, 0))
 
     def wrong_slope(self, box: BlackBox) -> str:
         """Describes the worst entry of the given Jacobian, if it is wrong."""

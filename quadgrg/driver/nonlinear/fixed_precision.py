@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from quadgrg.arithmetic.interpreted import MultiplePrecision
-from quadgrg.driver.nonlinear.digits import Measured
+from quadgrg.driver.nonlinear.comparison import Measured
 from quadgrg.driver.nonlinear.models import Models
 from quadgrg.driver.reporting import Answer
 from quadgrg.methods.nonlinear.active_set import converge

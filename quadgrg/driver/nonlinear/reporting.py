@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from quadgrg.arithmetic.kernels import estimate
-from quadgrg.driver.nonlinear.digits import Measured
+from quadgrg.driver.nonlinear.comparison import Measured
 from quadgrg.driver.position import Position
 from quadgrg.driver.reporting import Answer, Reporter
 from quadgrg.driver.residuals import residuals
@@ -57,11 +57,7 @@ class NonlinearReporter(Reporter):
         result = self.solved(answer, cast(Any, _Data(iterate.point.model)))
         message = result.message
         if in_floats and not result.success:
-            message = (
-                f"at a solution, but with only {result.digits} digits, because {' and '.join(in_floats)} "
-                "computes in floats; use NumPy's or mpmath's functions instead of math's, and no float() or "
-                "array of floats (np.zeros_like(x) keeps the number type)"
-            )
+            message = f"at a solution, but with only {result.digits} digits: {drop_to_floats(in_floats)}"
         elif not measured.has_multipliers:
             message += (
                 "; the constraints meet in a cusp there, so no multipliers exist and those given are void"
@@ -101,6 +97,13 @@ class NonlinearReporter(Reporter):
             values == model.lower, AT_LOWER, np.where(values == model.upper, AT_UPPER, SUPERBASIC)
         )
         self.stages.position = Position(np.where(iterate.basic, BASIC, states))
+
+
+def drop_to_floats(names: list[str]) -> str:
+    return (
+        f"{' and '.join(names)} {'compute' if names[1:] else 'computes'} in floats; use NumPy's or mpmath's "
+        "functions instead of math's, and no float() or array of floats (np.zeros_like(x) keeps the type)"
+    )
 
 
 def violation(iterate: Iterate) -> Any:

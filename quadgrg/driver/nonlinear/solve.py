@@ -27,17 +27,18 @@ from quadgrg.driver.nonlinear.attempts import (
     run_attempt,
     with_chosen_basis,
 )
-from quadgrg.driver.nonlinear.digits import Measured, measure
+from quadgrg.driver.nonlinear.comparison import Measured
+from quadgrg.driver.nonlinear.digits import measure
 from quadgrg.driver.nonlinear.fixed_precision import answer_at_precision
 from quadgrg.driver.nonlinear.kinks import without_additions, without_kinks
 from quadgrg.driver.nonlinear.models import Models
 from quadgrg.driver.nonlinear.quadratic import with_objective_as_expression
 from quadgrg.driver.nonlinear.rays import is_clear_ahead, linear_ray
-from quadgrg.driver.nonlinear.reporting import NonlinearReporter, violation
+from quadgrg.driver.nonlinear.reporting import NonlinearReporter, drop_to_floats, violation
 from quadgrg.driver.reporting import digits_to_settle
 from quadgrg.methods.nonlinear.feasibility import satisfy_linear_rows
 from quadgrg.methods.nonlinear.model import Ending, Iterate
-from quadgrg.methods.nonlinear.second_order import doubtful_directions, find_lower_point
+from quadgrg.methods.nonlinear.second_order import find_lower_point
 from quadgrg.methods.workspace import Verdict
 from quadgrg.model.errors import InputError
 from quadgrg.model.monitor import Monitor
@@ -150,9 +151,8 @@ class _Solve:
         longer, rough, run_aways = self._longer_arithmetics(), iterate, 0
         for _ in range(_MAX_ROUNDS):
             if verdict is Verdict.UNBOUNDED:
-                if result := self._unbounded(
-                    iterate, start, run_aways := run_aways + is_clear_ahead(iterate, start)
-                ):
+                run_aways += is_clear_ahead(iterate, start)
+                if result := self._linear_infeasibility or self._unbounded(iterate, start, run_aways):
                     return result
                 if run_aways >= _RUN_AWAYS or self.models.in_floats:
                     break
@@ -192,13 +192,8 @@ class _Solve:
             measured = measure(iterate, models, self._digits, monitor, self.reporter.observe, insist)
             if measured is None or not (measured.is_stationary or len(measured.converged.space.held)):
                 return None, None
-            solution = measured.converged
-            with solution.iterate.point.model.arithmetic.active():
-                directions = doubtful_directions(
-                    solution, measured.weak, measured.is_singular, measured.at_kink
-                )
             model = models.at(models.extended if models.is_tiny and not models.in_floats else models.double)
-            lower = find_lower_point(solution, directions, model, monitor) if directions else None
+            lower = find_lower_point(measured.converged, measured.doubts, model, monitor)
         return measured if measured.is_stationary and not lower else None, lower
 
     def _report(self, measured: Measured, rough: Iterate) -> Result | None:
@@ -254,6 +249,8 @@ class _Solve:
             message = f"the violation is locally least at x, where it is {size}; another start may do better"
             return self.reporter.at_point(Status.LOCALLY_INFEASIBLE, message, best)
         cause = "the functions may not be smooth there, or the minimum may not be attained"
+        if self.models.in_floats:
+            cause = drop_to_floats(self.models.in_floats)
         if Verdict.UNBOUNDED in verdicts:
             cause = "x grows without end while the objective creeps, so a bound may be missing"
         return self.reporter.unfinished(

@@ -40,8 +40,9 @@ class NullSpace:
             self.superbasics = np.flatnonzero(free & ~tangent.basic & (guide.lower < guide.upper))
             self.y = tangent.multipliers(tangent.scaled_gradient(point.gradient))
             self._hessian = tangent.scaled_hessian(guide.hessian, point.hessian(1, self.y))
-            self._basis = self.columns(self.superbasics)
-            self._factorise(*self.reduce(self._basis))
+            self.basis = self.columns(self.superbasics)
+            self.reduced_hessian, self.units = self._reduce(self.basis)
+            self._factorise(self.reduced_hessian)
 
     @property
     def held(self) -> np.ndarray:
@@ -51,7 +52,7 @@ class NullSpace:
     def log_determinant(self) -> float:
         """log2 of the product of the unscaled pivots, whatever their size."""
         with self.arithmetic.active():
-            pivots = self._pivots * self._units[self._order[: len(self._pivots)]] ** 2
+            pivots = self._pivots * self.units[self._order[: len(self._pivots)]] ** 2
             exponents = np.array([binary_exponent(pivot) for pivot in pivots], dtype=np.int64)
             fractions = [estimate(pivot) for pivot in self.arithmetic.scale(pivots, -exponents)]
         return float(exponents.sum() + np.log2(fractions).sum())
@@ -69,7 +70,7 @@ class NullSpace:
             basis[variable, position] = self.arithmetic.one
         return basis
 
-    def reduce(self, basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _reduce(self, basis: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Z'HZ in units in which each diagonal entry's terms add up to 1 in magnitude, and those units."""
         pattern, size = self.model.hessian, basis.shape[1]
         matrix, squares = filled(self.arithmetic, (size, size)), filled(self.arithmetic, size)
@@ -85,8 +86,8 @@ class NullSpace:
         units = self.arithmetic.array(self.arithmetic.functions.sqrt(square or floor) for square in squares)
         return matrix / units / units[:, None], units
 
-    def _factorise(self, matrix: np.ndarray, units: np.ndarray) -> None:
-        size = len(units)
+    def _factorise(self, matrix: np.ndarray) -> None:
+        size = len(matrix)
         order, diagonal = np.arange(size), matrix.diagonal().copy()
         lower, pivots = filled(self.arithmetic, (size, size)), filled(self.arithmetic, size)
         rank, flat = 0, self.arithmetic.tolerance(_FLAT)
@@ -101,11 +102,11 @@ class NullSpace:
             lower[rest, rank] = column / pivots[rank]
             diagonal[rest] -= column * lower[rest, rank]
             rank += 1
-        self._order, self._units, self._pivots, self._lower = order, units, pivots[:rank], lower[:rank, :rank]
+        self._order, self._pivots, self._lower = order, pivots[:rank], lower[:rank, :rank]
 
     def _solve_reduced(self, right_side: np.ndarray) -> np.ndarray:
         kept = self._order[: len(self._pivots)]
-        solution = (right_side / self._units)[kept]
+        solution = (right_side / self.units)[kept]
         for row in range(1, len(kept)):
             solution[row] -= self._lower[row, :row] @ solution[:row]
         solution /= self._pivots
@@ -113,7 +114,7 @@ class NullSpace:
             solution[:row] -= self._lower[row, :row] * solution[row]
         full = filled(self.arithmetic, len(right_side))
         full[kept] = solution
-        return full / self._units
+        return full / self.units
 
     def _curve(self, step: np.ndarray) -> np.ndarray:
         image = filled(self.arithmetic, len(step))
@@ -135,6 +136,6 @@ class NullSpace:
             if moves:
                 step[self.basics] = -self.tangent.solve(self.arithmetic.array(residual))
                 if len(self.superbasics):
-                    step -= self._basis @ self._solve_reduced((gradient + self._curve(step)) @ self._basis)
+                    step -= self.basis @ self._solve_reduced((gradient + self._curve(step)) @ self.basis)
             change = self.tangent.solve((gradient + self._curve(step))[self.basics], transposed=True)
         return precise.array(step) * size * scale, precise.array(change) * size / scale[width:]
