@@ -147,10 +147,8 @@ def test_a_minimum_past_the_range_of_double_is_not_unbounded():
 
 
 def test_an_infimum_that_is_not_attained():
-    result = quadgrg.minimize(
-        lambda x: 1 + x[0] ** -0.5, [1], bounds=[(1, None)], method="grg", iteration_limit=900
-    )
-    assert (result.status, result.digits) in (("failed", 0), ("limit", 0))
+    result = quadgrg.minimize(lambda x: 1 + 1 / x[0], [1], bounds=[(1, None)], method="grg")
+    assert (result.status, result.digits) == ("failed", 0)
 
 
 def test_a_bound_where_the_slope_is_infinite():
@@ -192,6 +190,14 @@ def test_any_number_of_digits(digits):
     result = quadgrg.minimize(**arguments, digits=digits)
     assert_solved(result, objective, x, digits)
     assert result.digits == digits
+
+
+def test_a_traced_quadratic_program_can_be_solved_exactly():
+    rows = equal(lambda x: x[0] + 2 * x[1] - 1)
+    result = quadgrg.minimize(
+        lambda x: (x[0] - 0.1) ** 2 + x[1] ** 2 / 3, [0, 0], constraints=rows, precision="exact"
+    )
+    assert (result.objective, *result.x) == (Fraction(81, 1300), Fraction(11, 65), Fraction(27, 65))
 
 
 def test_a_thousand_digits():

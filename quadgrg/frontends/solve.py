@@ -11,13 +11,14 @@ from typing import Any
 from quadgrg.driver.conflicts import forgiving
 from quadgrg.driver.convexity import is_convex
 from quadgrg.driver.linear import solve_linear, unless_stopped
+from quadgrg.driver.nonlinear.quadratic import as_quadratic_program
 from quadgrg.driver.nonlinear.solve import solve_nonlinear
 from quadgrg.formats.saving import load_start
 from quadgrg.frontends.progress import progress_display
 from quadgrg.metabolic.growth_result import maximise_growth
 from quadgrg.metabolic.live_models import as_problem
 from quadgrg.model.monitor import Monitor
-from quadgrg.model.options import Options
+from quadgrg.model.options import Options, Precision
 from quadgrg.model.problem import Problem
 from quadgrg.model.result import Progress, Result, Status
 
@@ -74,6 +75,8 @@ def solve_watched(problem: Problem, options: Options, monitor: Monitor, start: A
 
 
 def _solve_program(problem: Problem, options: Options, monitor: Monitor, start: Any) -> Result:
+    if problem.nonlinear and options.precision is Precision.EXACT:
+        problem = as_quadratic_program(problem) or problem
     if problem.nonlinear:
         return solve_nonlinear(problem, options, monitor, start)
     result = solve_linear(problem, options, monitor, start)

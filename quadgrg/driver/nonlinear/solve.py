@@ -93,6 +93,7 @@ class _Solve:
         self.models, self.reporter = Models(problem), NonlinearReporter(problem, options, monitor)
         self._x0, self._is_warm = problem.initial or (), is_warm
         self._digits = digits_to_settle(options)
+        self._run_aways = 0
         self._endings: list[Ending] = []
         self._inaccurate: Result | None = None
 
@@ -148,13 +149,13 @@ class _Solve:
         self, attempt: Attempt, verdict: Verdict, iterate: Iterate, start: Iterate
     ) -> Result | None:
         """Measures where a method ended, and goes back to a method for as long as that is not a minimum."""
-        longer, rough, run_aways = self._longer_arithmetics(), iterate, 0
+        longer, rough = self._longer_arithmetics(), iterate
         for _ in range(_MAX_ROUNDS):
             if verdict is Verdict.UNBOUNDED:
-                run_aways += is_clear_ahead(iterate, start)
-                if result := self._linear_infeasibility or self._unbounded(iterate, start, run_aways):
+                self._run_aways += is_clear_ahead(iterate, start)
+                if result := self._linear_infeasibility or self._unbounded(iterate, start):
                     return result
-                if run_aways >= _RUN_AWAYS or self.models.in_floats:
+                if self._run_aways >= _RUN_AWAYS or self.models.in_floats:
                     break
                 verdict, iterate = self._run(LAST_RESORT, iterate, MultiplePrecision(bits_for(self._digits)))
                 continue
@@ -222,14 +223,14 @@ class _Solve:
     def _crossed_bounds(self) -> Result:
         return solve_aside(replace(self.problem, nonlinear=None), self.monitor)
 
-    def _unbounded(self, iterate: Iterate, start: Iterate, run_aways: int) -> Result | None:
+    def _unbounded(self, iterate: Iterate, start: Iterate) -> Result | None:
         if (ray := linear_ray(self.problem, iterate, self.monitor)) is not None:
             message = (
                 "the objective improves without end along unbounded_ray; a bound or a row may be missing"
             )
             return replace(self.reporter.at_point(Status.UNBOUNDED, message, iterate), unbounded_ray=ray)
         fell = iterate.point.objective < -_UNBOUNDED_FALL * (1 + abs(start.point.objective))
-        if not fell or run_aways < (1 if self.models.in_floats else _RUN_AWAYS):
+        if not fell or self._run_aways < (1 if self.models.in_floats else _RUN_AWAYS):
             return None
         message = "the objective improves without end, and x is far along the way; a bound may be missing"
         return self.reporter.at_point(Status.UNBOUNDED, message, iterate)
