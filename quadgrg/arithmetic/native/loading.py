@@ -89,11 +89,6 @@ def machine_code(arithmetic: Any) -> MachineCode:
     return _loaded[arithmetic.name]
 
 
-def is_compiled() -> bool:
-    """Whether the machine code can be had without waiting for the compiler."""
-    return all(name in _loaded or _cache_file(name).exists() for name in ARITHMETICS)
-
-
 def target_machine() -> Any:
     import llvmlite.binding as llvm
 
@@ -141,17 +136,21 @@ def _cache_file(name: str) -> Path:
 
 
 @functools.cache
-def _writable_file(name: str) -> Path:
-    """The cache file, or a temporary one for this process where the cache cannot be written."""
-    path = _cache_file(name)
+def _writable_folder() -> Path:
+    """The cache, or a temporary folder for this process where the cache cannot be written."""
+    folder = _cache_file("").parent
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=path.parent).close()
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         print(f"quadgrg: cannot keep compiled code ({error}); set QUADGRG_CACHE to a folder", file=sys.stderr)
-        path = Path(tempfile.mkdtemp(prefix="quadgrg-")) / path.name
-        atexit.register(shutil.rmtree, path.parent, ignore_errors=True)
-    return path
+        folder = Path(tempfile.mkdtemp(prefix="quadgrg-"))
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder
+
+
+def _writable_file(name: str) -> Path:
+    return _writable_folder() / _cache_file(name).name
 
 
 def _read(name: str, path: Path | None = None) -> bytes | None:
