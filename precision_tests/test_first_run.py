@@ -28,7 +28,8 @@ USE = """
 import sys
 from quadgrg.arithmetic.compiled import CompiledFloat64, DoubleDouble
 from quadgrg.small import Box, third
-print(*(f"{third(a.record(Box(a.one))):.25f}" for a in (CompiledFloat64(), DoubleDouble())), "numba" in sys.modules)
+thirds = [third(a.record(Box(a.one))) for a in (CompiledFloat64(), DoubleDouble())]
+print(*(f"{value:.25f}" for value in thirds), "numba" in sys.modules)
 """
 PRINTED = "0.3333333333333333148296163 0.3333333333333333333333333 False\n"
 
@@ -36,14 +37,22 @@ PRINTED = "0.3333333333333333148296163 0.3333333333333333333333333 False\n"
 @pytest.fixture
 def start(tmp_path):
     package = tmp_path / "site" / "quadgrg"
-    shutil.copytree(PACKAGE / "arithmetic", package / "arithmetic", ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copytree(
+        PACKAGE / "arithmetic", package / "arithmetic", ignore=shutil.ignore_patterns("__pycache__")
+    )
     (package / "__init__.py").touch()
     (package / "small.py").write_text(KERNEL)
 
     def run(cache):
-        environment = os.environ | {"QUADGRG_CACHE": str(cache), "PYTHONPATH": "", "PYTHONDONTWRITEBYTECODE": "1"}
+        environment = os.environ | {
+            "QUADGRG_CACHE": str(cache),
+            "PYTHONPATH": "",
+            "PYTHONDONTWRITEBYTECODE": "1",
+        }
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        return subprocess.Popen([sys.executable, "-c", USE], cwd=package.parent, env=environment, text=True, **pipes)
+        return subprocess.Popen(
+            [sys.executable, "-c", USE], cwd=package.parent, env=environment, text=True, **pipes
+        )
 
     installed = sorted(package.rglob("*"))
     yield run
@@ -81,6 +90,8 @@ assert quadgrg.solve(quadgrg.read({str(EXAMPLE)!r})).success
 print(sorted({{"numba", "llvmlite", "scipy", "cobra", "sympy", "pandas"}} & set(sys.modules)))
 """
     environment = os.environ | {"QUADGRG_CACHE": str(tmp_path)}
-    run = subprocess.run([sys.executable, "-c", program], cwd=PACKAGE.parent, env=environment, capture_output=True)
+    run = subprocess.run(
+        [sys.executable, "-c", program], cwd=PACKAGE.parent, env=environment, capture_output=True
+    )
     assert (run.stdout.strip(), run.stderr) == (b"[]", b"")
     assert not any(Path(tmp_path).iterdir())

@@ -67,11 +67,7 @@ def test_each_limit_is_named(kind, options, cause):
 @every_kind
 def test_the_history_ends_at_the_objective(kind):
     result = quadgrg.solve(PROBLEMS[kind]())
-    assert result.objective in [
-        pytest.approx(float(step.objective), rel=1e-6)
-        for step in result.history
-        if step.objective is not None
-    ]
+    assert float(result.history[-1].objective) == pytest.approx(float(result.objective), rel=1e-6)
 
 
 @every_kind

@@ -146,6 +146,8 @@ class Engine:
     def _report_from(self, offset: Number, exponent: int) -> None:
         number, sense = self.arithmetic.number, self.program.sense
         start, unit = number(offset), number(mpq(2) ** -exponent)
+        if self.program.shown is not None:
+            start, unit, sense = number(self.program.shown), self.arithmetic.zero, 1
         self.workspace.in_users_units = lambda value: sense * (start + unit * value)
 
     def _load(self, program: Program) -> None:

@@ -59,6 +59,8 @@ class Program:
     rate: Exact | None
     sense: int = 1
     """-1 if the user's objective is the negative of this one."""
+    shown: Exact | None = None
+    """What progress reports show in place of the objective, where that is not what the user is after."""
 
     @classmethod
     def of(cls, problem: Problem) -> Program:

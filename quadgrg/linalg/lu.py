@@ -9,10 +9,11 @@ import numpy as np
 
 from quadgrg.arithmetic.base import Arithmetic
 from quadgrg.arithmetic.kernels import Number, Vector
-from quadgrg.linalg import elimination
-from quadgrg.linalg.elimination import CORE_TOO_SMALL, DONE, PAUSED
+from quadgrg.linalg.dense_core import begin_dense, eliminate_dense
+from quadgrg.linalg.elimination import CORE_TOO_SMALL, DONE, PAUSED, eliminate_sparse, finish
 from quadgrg.linalg.factors import MAX_UPDATES, Factors, Triangle, solve, solve_transposed
 from quadgrg.linalg.markowitz import Buckets, Elimination
+from quadgrg.linalg.singletons import begin
 from quadgrg.linalg.sparse import Lines, empty_lines, reindex, sparse_vector
 
 # Work between two looks at the clock: well under a second even when interpreted.
@@ -89,10 +90,10 @@ class LU:
 
     def _attempt(self, matrix: Lines) -> int:
         active, factors = self._active, self.factors
-        outcome = self._continue(elimination.begin(active, factors, matrix), elimination.eliminate_sparse)
+        outcome = self._continue(begin(active, factors, matrix), eliminate_sparse)
         if outcome == DONE:
-            outcome = self._continue(elimination.begin_dense(active), elimination.eliminate_dense)
-        return elimination.finish(active, factors) if outcome == DONE else outcome
+            outcome = self._continue(begin_dense(active), eliminate_dense)
+        return finish(active, factors) if outcome == DONE else outcome
 
     def _continue(self, outcome: int, eliminate: Callable[[Elimination, Factors, float], int]) -> int:
         while outcome == PAUSED:

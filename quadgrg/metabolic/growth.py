@@ -137,7 +137,7 @@ class GrowthSearch:
         """The model's own program. A basis that has lost t is one short, which the LU mends with a slack."""
         if self.stages.position is None and self.probes.position is not None:
             self.stages.position = self.linearised.position_without_step(self.probes.position)
-        return self.stages.settle(self.model.at(rate), digits, stage)
+        return self.stages.settle(replace(self.model.at(rate), shown=rate), digits, stage)
 
 
 def _above(proposal: Exact | None, least: Exact) -> Exact | None:

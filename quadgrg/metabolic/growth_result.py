@@ -102,7 +102,9 @@ class _GrowthReporter:
         assert search.probes.engine is not None
         _, _, y, z = search.probes.engine.answer()
         self._take_position()
-        search.stages.pivot(search.model.at(search.rate), search.stages.double, "double")
+        search.stages.pivot(
+            replace(search.model.at(search.rate), shown=search.rate), search.stages.double, "double"
+        )
         assert search.stages.engine is not None
         search.stages.position, rate = None, float(search.rate)
         return Answer(-rate, search.stages.engine.values(), y, z, 0, 0)

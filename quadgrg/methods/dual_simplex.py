@@ -5,15 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from quadgrg.linalg.sparse import sparse_vector
-from quadgrg.methods.dual_steps import (
-    DualStep,
-    choose_entering,
-    choose_leaving,
-    make_dual_feasible,
-    perturb_costs,
-    pivot,
-    score_rows,
-)
+from quadgrg.methods.dual_costs import make_dual_feasible, perturb_costs
+from quadgrg.methods.dual_ratio_test import choose_entering
+from quadgrg.methods.dual_steps import DualStep, choose_leaving, pivot, score_rows
 from quadgrg.methods.objectives import Objective
 from quadgrg.methods.partition import (
     BETWEEN,
