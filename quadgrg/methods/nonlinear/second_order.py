@@ -51,7 +51,7 @@ def find_lower_point(solution: Converged, doubts: Doubts, model: Model, monitor:
         return None
     if doubts.weak.any():
         free = iterate.basic | iterate.point.model.is_interior(iterate.values) | doubts.weak
-        if (wider := NullSpace(space.model, iterate, free, monitor)).is_defined:
+        if (wider := NullSpace(space.model, iterate, free & (model.lower < model.upper), monitor)).is_defined:
             space, iterate = wider, replace(iterate, basic=wider.tangent.basic)
     directions = _curvature_directions(space, iterate, doubts.is_singular)
     descents = _DESCENTS if directions else 0
