@@ -62,7 +62,9 @@ class Refinement:
         )
         with self._data.arithmetic.active():
             true = self._placed([value or 0 for value in result.x.tolist()])
-            noise = self._rounding(true)
+            # A bound that depends on the growth rate has moved with it, and taken its variable along.
+            stayed = is_held & (true.nearer_upper == self._given.nearer_upper) | (true.lower == true.upper)
+            noise = np.where(stayed, np.inf, self._rounding(true))
             wrong = wrongly_active(self._given, true, noise) | wrongly_inactive(self._given, is_held)
             moves = (abs(true.values - self._given.values) / (1 + abs(true.values)))[: len(result.x)]
         if problem.nonlinear and moves.max(initial=0) > _FAR:

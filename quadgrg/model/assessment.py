@@ -82,8 +82,9 @@ class Assessment:
         unique = sorted((digits, name) for name, digits in self.variable_digits.items() if digits is not None)
         if not unique:
             return "no variable is known to be unique"
-        (least, name), median = unique[0], unique[len(unique) // 2][0]
-        return f"{least} of {name}, the worst, and a median of {median} over {len(unique)} unique variables"
+        used = [digits for digits, name in unique if self.reference[name]]
+        median = f"; {used[len(used) // 2]} at the median of those not zero" if used else ""
+        return f"{unique[0][0]} of {unique[0][1]}, the worst of {len(unique)} unique variables{median}"
 
     def __str__(self) -> str:
         return aligned([(label, printable(text)) for label, text in self._facts()])

@@ -10,14 +10,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from quadgrg.arithmetic.exact import ZERO, Exact
+from quadgrg.arithmetic.exact import ZERO, Exact, is_finite
 from quadgrg.linalg.equations import Equations
 from quadgrg.linalg.rational import solve_rational, solve_stationary
 from quadgrg.model.result import Result
 from quadgrg.verification.claims import Claims
 from quadgrg.verification.data import Data, Entries, evaluate, transposed
 from quadgrg.verification.findings import NoProof, Rejected
-from quadgrg.verification.optimality import check_optimum
+from quadgrg.verification.optimality import check_feasible, check_optimum
 from quadgrg.verification.rays import cancelled, check_farkas_ray, check_unbounded
 
 
@@ -46,8 +46,7 @@ def prove_infeasible(data: Data, claims: Claims, check: Callable[[], None]) -> s
 
 
 def prove_unbounded(data: Data, claims: Claims, check: Callable[[], None]) -> str:
-    values, free = claims.active_set(data)
-    x = solve_rational(data.equations(), values, free, check)[: data.width]
+    x = _feasible_point(data, claims, check)
     ray = claims.by_variable("unbounded_ray")
     entries = data.matrix + [(data.height + row, column, value) for row, column, value in data.hessian]
     ray = _made_to_cancel(entries, ray, cancelled(entries, ray, data.height + data.width, claims.ray), check)
@@ -71,6 +70,19 @@ def is_convex(data: Data, check: Callable[[], None]) -> bool:
             elif rows[variable]:
                 return False
     return True
+
+
+def _feasible_point(data: Data, claims: Claims, check: Callable[[], None]) -> list[Exact]:
+    """x with each bound that it meets, to within its rounding, met exactly."""
+    local = evaluate(data, claims.by_variable("x"), [], claims.shown)
+    values, free = list(local.values), []
+    for place, slack in enumerate(check_feasible(data, claims, local)):
+        ends = (end for end in (data.lower[place], data.upper[place]) if is_finite(end))
+        if met := [end for end in ends if abs(values[place] - end) <= slack]:
+            values[place] = met[0]
+        else:
+            free.append(place)
+    return solve_rational(data.equations(), values, free, check)[: data.width]
 
 
 def _made_to_cancel(
