@@ -96,3 +96,11 @@ def test_relaxing_a_bound_is_never_worse(route, generator):
         result = quadgrg.solve(problem(cost, rows, bounds))
     assert result.status == "optimal"
     assert fraction(result.objective) <= objective + abs(objective) / 10**30
+
+
+@pytest.mark.parametrize("seed", range(40, 56))
+def test_larger_problems_whose_rounding_noise_outgrows_the_tolerances(seed):
+    generator = random.Random(seed)
+    data, objective = around_optimum(generator, 40, 25, 20)
+    with routed("compiled"):
+        assert_optimum(quadgrg.solve(problem(*data), iteration_limit=3000), objective)

@@ -20,7 +20,7 @@ from quadgrg.linalg.sparse import Lines, packed_lines
 from quadgrg.methods.crash import crash
 from quadgrg.methods.dual_simplex import DualSimplex
 from quadgrg.methods.objectives import Linear, Objective, Quadratic
-from quadgrg.methods.partition import AT_LOWER, BETWEEN
+from quadgrg.methods.partition import AT_LOWER, BASIC, BETWEEN
 from quadgrg.methods.phases import minimise, polish
 from quadgrg.methods.workspace import Verdict, Workspace
 from quadgrg.model.monitor import Monitor
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 # No run needs this many iterations for each variable and row; one that takes them is lost in its rounding.
 ITERATIONS_PER_VARIABLE = 30
 SPARE_ITERATIONS = 2000
+# A crash basis that covers less of the equations saves few pivots, and loses the slacks' exact edge weights.
+CRASH_SHARE = 0.6
 # In a magnified program, a bound beyond 2 ** this is dropped and a cost is capped, lest they overflow.
 FAR = 300
 
@@ -58,7 +60,7 @@ class Engine:
                 self._scaled(program.cost, self.scaling.columns + self.objective_scale),
             )
             if start is None and program.curvature is None:
-                workspace.start_from(crash(workspace, cost), workspace.partition.x, workspace.bounds)
+                self._crash(cost)
             elif start is None:  # A QP's solution is seldom a vertex, so conditioning alone picks its basis.
                 workspace.rebalance(np.flatnonzero(workspace.states >= AT_LOWER))
             return self._minimise(cost, start)
@@ -171,6 +173,13 @@ class Engine:
         limit = precise.number(2**FAR) if capped else precise.infinity
         values[far] = np.where(values[far] > 0, limit, -limit)
         return self.arithmetic.gather(values, None, np.where(far, 0, scale))
+
+    def _crash(self, cost: Vector) -> None:
+        workspace, slacks = self.workspace, slice(self.program.size - self.program.height, None)
+        lower, upper = (self.arithmetic.array(bound[slacks]) for bound in workspace.bounds)
+        states = crash(workspace, cost)
+        if (states[slacks] != BASIC).sum() > CRASH_SHARE * (lower == upper).sum():
+            workspace.start_from(states, workspace.partition.x, workspace.bounds)
 
     def _cold_position(self, program: Program) -> Position:
         position = slack_position(program.height, program.size)

@@ -63,6 +63,7 @@ class DualSimplex:
             if not choose_leaving(step):
                 if self._recomputed:
                     return Verdict.OPTIMAL
+                workspace.note_end()
                 self._refresh()
                 continue
             if not choose_entering(step):

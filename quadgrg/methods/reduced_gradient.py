@@ -63,6 +63,7 @@ class ReducedGradient:
             if not self._has_direction():
                 if self._recomputed:
                     return Verdict.OPTIMAL
+                workspace.note_end()
                 self._refresh()
                 continue
             workspace.monitor.count_iteration()

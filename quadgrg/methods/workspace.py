@@ -56,6 +56,8 @@ EXACT_PERTURBATION_BITS = 60
 # x and z are recomputed with each factorisation, at about this cost in the units of its ``build_work``.
 WORK_PER_MATRIX_ENTRY = 5.0
 
+FALSE_ENDS_ALLOWED = 12
+LOOSENING = 64
 # Failed pivots and repairs that one run may have before its arithmetic is judged too short.
 MAX_SETBACKS = 50
 
@@ -90,6 +92,7 @@ class Workspace:
         self.noise = arithmetic.zero
         self.in_users_units: Callable[[Number], Any] = lambda value: value
         """Set by a driver that has scaled the objective."""
+        self._ends = 0
         self._tight: Number | None = None
         self.partition = self._new_partition(columns)
         self.subspace = self._new_subspace()
@@ -128,7 +131,7 @@ class Workspace:
         states = np.where(states == SUPERBASIC, BETWEEN, states)
         unchanged = same_basis and np.array_equal(states >= AT_LOWER, self.states >= AT_LOWER)
         partition.state, partition.x, self.bounds = self.arithmetic.indices(states), x, bounds
-        self.subspace.count = self.subspace.hessian.size = 0
+        self.subspace.count = self.subspace.hessian.size = self._ends = 0
         if not unchanged:
             copy_rows(partition)
         self.restore_bounds()
@@ -198,7 +201,8 @@ class Workspace:
             self.partition.tolerances.dual = self._above(dual_noise(self.partition))
 
     def _above(self, noise: Number) -> Number:
-        return max(self.tolerance, NOISE_FACTOR * noise) if is_finite(noise) else self.arithmetic.infinity
+        least = self.tolerance * LOOSENING ** max(self._ends - FALSE_ENDS_ALLOWED, 0)
+        return max(least, NOISE_FACTOR * noise) if is_finite(noise) else self.arithmetic.infinity
 
     @contextmanager
     def tightened(self, tolerance: Number) -> Iterator[None]:
@@ -226,6 +230,14 @@ class Workspace:
         """Rounding has spoilt a pivot or the basis: from now on the LU puts stability before sparsity."""
         self.setbacks += 1
         self.lu.threshold = self.arithmetic.ratio(1, 2)
+
+    def note_end(self) -> None:
+        """A method seems to have ended, and is about to recompute its point to make sure.
+
+        If that keeps showing violations, they are noise that the estimate missed, and the tolerances rise.
+        """
+        self._ends += 1
+        self.setbacks += self._ends > FALSE_ENDS_ALLOWED
 
     @property
     def is_swamped(self) -> bool:
