@@ -17,6 +17,8 @@ from quadgrg.model.result import Basis
 
 # Double-precision solvers leave an active variable up to about this far from its bound, relative to 1 + |x|.
 NEAR_ONE_IN = 10**6
+# An interior-point method leaves one with a small multiplier farther still, so only this is clearly off.
+_CLEAR_ONE_IN = 10**3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,4 +74,4 @@ def wrongly_active(given: Placed, true: Placed, noise: Any) -> np.ndarray:
 
 def wrongly_inactive(given: Placed, is_held: np.ndarray) -> np.ndarray:
     """Where the guess is between its bounds, though a multiplier holds the solution at one."""
-    return ~given.is_near_bound & is_held & (given.lower != given.upper)
+    return (given.distances * _CLEAR_ONE_IN > 1 + abs(given.values)) & is_held
