@@ -199,6 +199,22 @@ def test_a_model_that_cannot_grow_is_proved_so():
         assert result.status == "infeasible" and quadgrg.verify(starved, result, prove=True).proved
 
 
+def test_an_me_model_without_upper_bounds_is_proved():
+    model = quadgrg.read(EXAMPLE)
+    model = replace(model, upper=[INF if bound == 1000 else bound for bound in model.upper])
+    for each in (model, model.at_growth("0.02"), model.at_growth(5)):
+        assert quadgrg.verify(each, quadgrg.solve(each), prove=True).proved
+
+
+def test_linear_rows_that_conflict_in_a_nonlinear_problem_are_proved_to():
+    rows = [{"type": "eq", "fun": lambda x: x[0] + x[1] - 1}, {"type": "ineq", "fun": lambda x: 9 - x @ x}]
+    model = quadgrg.nonlinear_problem(
+        lambda x: np.exp(x @ x), [0, 0], bounds=[(2, None), (0, None)], constraints=rows
+    )
+    result = quadgrg.solve(model)
+    assert result.status == "infeasible" and quadgrg.verify(model, result, prove=True).proved
+
+
 def stationary_at_zero(model):
     x, y = values([0, 0], model.variable_names), values([], [])
     fields = {

@@ -122,6 +122,14 @@ class Claims:
     def summary(self) -> str:
         return f"{self.result.digits} digits of the objective and {self.result.x_digits} of x"
 
+    def require_narrow(self, radius: Exact) -> None:
+        """An interval can judge a digit only if it is far narrower than that digit."""
+        sizes = [
+            abs(value) for value in (*self.by_variable("x"), self.number("objective", self.result.objective))
+        ]
+        if radius * 10 ** (self.shown + EXTRA_DIGITS_SHOWN) > min(filter(None, [ONE, *sizes])):
+            raise NoProof("the intervals are too wide to judge the digits by")
+
     def compare(self, objective: Exact | None, x: Sequence[Exact], radius: Exact = ZERO) -> None:
         """Rejects digits that differ from the true values, each of which is within ``radius`` of these."""
         result = self.result

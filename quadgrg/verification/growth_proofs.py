@@ -19,8 +19,6 @@ from quadgrg.verification.rays import cancelled
 
 # Intervals widen at each step of an elimination, so they start with this many bits beyond those shown.
 _SPARE_BITS = 1500
-# An interval must be this many digits narrower than the last one shown, to judge that digit by.
-_SPARE_DIGITS = 10
 
 
 def prove_growth(claims: Claims, check: Callable[[], None]) -> str:
@@ -55,8 +53,7 @@ def prove_infeasible_at_rate(claims: Claims, rate: Exact, check: Callable[[], No
 
 def _compare(claims: Claims, objective: Any, x: list[Any]) -> None:
     width = radius(x if objective is None else [objective, *x])
-    if width > claims.error_of(claims.shown + _SPARE_DIGITS):
-        raise NoProof("the intervals are too wide to judge the digits by")
+    claims.require_narrow(width)
     claims.compare(None if objective is None else middle(objective), [middle(value) for value in x], width)
 
 

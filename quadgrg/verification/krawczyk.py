@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from flint import arb, arb_mat
 
-from quadgrg.arithmetic.exact import bits_for
+from quadgrg.arithmetic.exact import ONE, binary_exponent, bits_for
 from quadgrg.expressions.evaluator import Evaluator
 from quadgrg.model.nonlinear import OBJECTIVE
 from quadgrg.verification.claims import Claims
@@ -22,7 +22,7 @@ from quadgrg.verification.intervals import Jet, ball, ball_precision, enclose, m
 
 # The matrices are dense, so this many free variables and active rows take about a minute.
 MAX_UNKNOWNS = 400
-# The box's relative radius is this many bits below the last digit shown. The numbers carry twice its bits.
+# The box's radius is this many bits below the last digit of x. The numbers carry twice its bits.
 _BOX_BITS = 200
 _MAX_NEWTON_STEPS = 12
 
@@ -36,7 +36,8 @@ class _Enclosure(NamedTuple):
 
 
 def prove_local_optimum(data: Data, claims: Claims, check: Callable[[], None]) -> str:
-    bits = bits_for(claims.shown) + _BOX_BITS
+    smallest = min(abs(value) for value in (ONE, *claims.by_variable("x")) if value)
+    bits = bits_for(claims.shown) + _BOX_BITS - binary_exponent(smallest)
     with ball_precision(2 * bits):
         system = _System(data, claims)
         box = _isolate(system, arb(2) ** -bits, check)
@@ -44,6 +45,7 @@ def prove_local_optimum(data: Data, claims: Claims, check: Callable[[], None]) -
         system.require_strict_activity(box, over_box)
         _require_curvature(over_box.derivative, len(system.free), data.sign, arb(2) ** (bits // 3), check)
         objective, x = over_box.functions[OBJECTIVE].value, system.point(box)[0]
+        claims.require_narrow(radius([objective, *x]))
         claims.compare(middle(objective), [middle(value) for value in x], radius([objective, *x]))
     kind = "maximum" if data.problem.maximize else "minimum"
     return f"Krawczyk's test finds a strict local {kind} here; {claims.summary} are right"
@@ -137,6 +139,8 @@ def _isolate(system: _System, width: Any, check: Callable[[], None]) -> list[Any
         check()
         at_centre = system.at(centre)
         inverse = at_centre.derivative.mid().solve(identity, nonstop=True, algorithm="approx").mid()
+        if not all(entry.is_finite() for entry in inverse.entries()):
+            break
         step = inverse * at_centre.residual
         radii = [(width * (1 + abs(value))).mid() for value in centre]
         if all(abs(change) < half / 1000 for change, half in zip(step.entries(), radii, strict=True)):

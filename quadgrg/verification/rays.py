@@ -15,6 +15,9 @@ from quadgrg.verification.data import Data, Entries, dot, evaluate, magnitudes, 
 from quadgrg.verification.findings import Rejected
 from quadgrg.verification.optimality import check_feasible
 
+# A ray is allowed the error of its claimed digits, but its rounding is at least this many times smaller.
+_ROUNDING_SHARE = 1000
+
 
 def crossed_bounds(data: Data) -> str | None:
     """Infeasibility that needs no ray."""
@@ -44,7 +47,7 @@ def check_farkas_ray(data: Data, y: Sequence[Exact], error: Exact) -> None:
     highest = dot(weights, ends)
     # Mending the ray so that those sums do cancel would move this one too.
     doubt = error * dot(map(abs, weights), map(abs, ends)) if any(weights[j] for j in forgiven) else ZERO
-    require_conflict(highest + doubt / 10**3, highest)
+    require_conflict(highest + doubt / _ROUNDING_SHARE, highest)
 
 
 def farkas_terms(data: Data, y: Sequence[Exact], error: Exact) -> tuple[list[Exact], list[Exact], list[int]]:
