@@ -132,6 +132,12 @@ def test_a_nonlinear_guess_far_from_a_minimum_is_said_to_be():
     assert "not at this solution" in quadgrg.refine(model, [2, 3]).message
 
 
+def test_an_answer_just_outside_the_domain_is_assessed():
+    model = quadgrg.nonlinear_problem(lambda x: x[0] ** 2.5 + x[0] + 1, [1], bounds=[(0, None)])
+    found = quadgrg.assess(model, [-2e-9])
+    assert found.x_digits == 8 and float(found.residuals.primal) == pytest.approx(2e-9, rel=1e-3)
+
+
 def test_an_me_model_takes_its_rate_from_the_fluxes():
     model = quadgrg.read(EXAMPLE)
     truth = quadgrg.solve(model)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -33,7 +34,7 @@ def measure_answer(
     is_growth, y = reference.growth_bracket is not None, guess.multipliers
     try:
         data = Data.at_rate(problem, problem.growth_rate, shown)
-        local = evaluate(data, guess.x, y or [ZERO] * data.height, shown)
+        local = _evaluate_answer(data, guess.x, y or [ZERO] * data.height, shown)
     except Rejected as rejection:
         raise InputError(f"the solution cannot be assessed: {rejection}") from None
     point = _placed(data, local)
@@ -81,6 +82,16 @@ def compare_answer(problem: Problem, measured: Assessment, given: Placed, monito
         wrongly_inactive=tuple(names[wrongly_inactive(given, is_held)]),
         condition=reference.basis and condition_number(local, reference.basis, monitor.check),
     )
+
+
+def _evaluate_answer(data: Data, x: Sequence[Exact], y: Sequence[Exact], digits: int) -> Local:
+    """Solvers overstep a bound a little. Where a function is undefined there, it is taken at the bound."""
+    try:
+        return evaluate(data, x, y, digits)
+    except Rejected:
+        inside = [min(max(value, data.lower[j]), data.upper[j]) for j, value in enumerate(x)]
+        local = evaluate(data, inside, y, digits)
+        return local._replace(values=[*x, *local.values[data.width :]])
 
 
 def _unique(

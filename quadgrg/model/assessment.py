@@ -47,7 +47,7 @@ class Assessment:
 
     def to_frame(self) -> Any:
         """A pandas table by variable: the answer's value, the true one, and the digits that agree."""
-        columns = {"value": self.x, "true_value": self.reference.x}
+        columns = {"value": self.x, "true_value": None if self.objective_error is None else self.reference.x}
         frame = frames.frame(self.x.names, "variable", columns)
         return frame.assign(digits=frames.counts(map(self.variable_digits.get, self.x.names)))
 
