@@ -13,7 +13,7 @@ from quadgrg.methods.workspace import Verdict, Workspace
 # Each method, on removing its perturbation, may leave the other a little to do. This rarely goes on.
 MAX_ALTERNATIONS = 20
 # For ``polish``. Its pivots may be chasing noise after all, so they are few.
-CROWDED = 64
+CLEAR_OF_NOISE = 64
 TIGHTENING = 2**20
 POLISH_ITERATIONS = 200
 
@@ -53,10 +53,10 @@ def polish(workspace: Workspace, objective: Objective) -> Verdict:
     """From an optimum, goes on with a far tighter primal tolerance if the values seem to need one.
 
     In a multiscale model the smallest values come from small terms alone, and so are accurate however
-    small they are. Violations that crowd up to the tolerance, far above the noise, are the sign of that.
+    small they are. A violation that is within the tolerance but far above the noise is the sign of that.
     """
     tolerance, violation = workspace.partition.tolerances.primal, largest_violation(workspace.partition)
-    if not violation > max(tolerance / CROWDED, CROWDED * workspace.noise):
+    if not violation > max(tolerance / TIGHTENING, CLEAR_OF_NOISE * workspace.noise):
         return Verdict.OPTIMAL
     with workspace.tightened(tolerance / TIGHTENING):
         return minimise(workspace, objective, max_iterations=POLISH_ITERATIONS + workspace.height // 4)
