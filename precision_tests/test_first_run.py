@@ -95,3 +95,11 @@ print(sorted({{"numba", "llvmlite", "scipy", "cobra", "sympy", "pandas"}} & set(
     )
     assert (run.stdout.strip(), run.stderr) == (b"[]", b"")
     assert not any(Path(tmp_path).iterdir())
+
+
+def test_importing_the_package_imports_nothing_else_and_every_public_name_resolves():
+    program = (
+        "import sys, quadgrg; print('numpy' in sys.modules); from quadgrg import *; print(solve.__name__)"
+    )
+    run = subprocess.run([sys.executable, "-c", program], cwd=PACKAGE.parent, capture_output=True, text=True)
+    assert (run.stdout.split(), run.stderr) == (["False", "solve"], "")

@@ -109,7 +109,8 @@ def test_the_example_s_bracket_is_feasible_below_and_infeasible_above():
 def test_double_precision_visibly_loses_digits_on_the_example():
     problem = quadgrg.read(EXAMPLE)
     rough, result = quadgrg.solve(problem, precision="double"), quadgrg.solve(problem)
-    assert rough.digits <= correct_digits(rough.objective, result.objective) < 13
+    assert rough.digits <= correct_digits(rough.objective, result.objective) < 3
+    assert rough.status == "inaccurate"
 
 
 def test_a_community_of_copies_grows_as_one_does():

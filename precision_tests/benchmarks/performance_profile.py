@@ -1,0 +1,48 @@
+"""Draws a performance profile from the JSON that ``suites`` wrote.
+
+python -m precision_tests.benchmarks.performance_profile netlib.json netlib docs/profile.png
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+STYLES = {
+    "quadgrg": ("quadgrg (30 digits)", "#0072B2", "-"),
+    "dqq": ("Quad MINOS, DQQ (returns doubles)", "#D55E00", "--"),
+    "highs": ("HiGHS (double precision)", "#777777", ":"),
+    "qsopt_ex": ("QSopt_ex (exact)", "#009E73", "-."),
+}
+
+
+def main(figures, suite, picture):
+    results = list(json.loads(Path(figures).read_text())[suite].values())
+    solvers = [solver for solver in STYLES if any(solver in answers for answers in results)]
+    seconds = np.array([[_seconds(answers.get(solver)) for solver in solvers] for answers in results])
+    with np.errstate(invalid="ignore"):
+        ratios = seconds / seconds.min(axis=1, keepdims=True)
+    widest = 2 * ratios[np.isfinite(ratios)].max()
+    figure, axes = plt.subplots(figsize=(7, 4), layout="constrained")
+    for solver, column in zip(solvers, ratios.T, strict=True):
+        solved = np.sort(column[np.isfinite(column)])
+        shares = np.arange(len(solved) + 1) / len(results)
+        label, colour, dashes = STYLES[solver]
+        axes.step(
+            [1, *solved, widest], [*shares, shares[-1]], dashes, where="post", color=colour, label=label
+        )
+    axes.set(xscale="log", xlim=(1, widest), ylim=(0, 1.02), title=f"{suite}: {len(results)} problems")
+    axes.set(xlabel="time, as a multiple of the quickest solver's", ylabel="share solved within that time")
+    axes.legend(loc="lower right")
+    axes.grid(alpha=0.3)
+    figure.savefig(picture, dpi=110)
+
+
+def _seconds(answer):
+    return answer["seconds"] if answer and answer["status"] in ("optimal", "infeasible") else np.inf
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
