@@ -167,7 +167,7 @@ def _progress(total: int, done: int, verbose: bool) -> Iterator[Callable[[], Any
     """The function to call for each finished row: a bar on a terminal or in a notebook, else plain lines."""
     if not verbose or sys.stderr is None:
         yield lambda: None
-    elif sys.stderr.isatty() or "ipykernel" in sys.modules:
+    elif sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel"):
         from tqdm import tqdm
 
         with tqdm(total=total, initial=done, miniters=1, unit=" rows", dynamic_ncols=True) as bar:
