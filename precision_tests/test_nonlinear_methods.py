@@ -137,6 +137,23 @@ def test_every_amount_of_a_gibbs_equilibrium():
     assert min(map(correct_digits, result.x, expected)) >= result.x_digits == 30
 
 
+@pytest.mark.parametrize("least", [0, 1e-40])
+def test_an_equilibrium_with_many_traces(least):
+    random = np.random.default_rng(1)
+    atoms = np.hstack([np.eye(3, dtype=int), random.integers(1, 4, (3, 17))])
+    energies = np.append([0, 0, 0], random.integers(1, 130, 17))
+    result = quadgrg.minimize(
+        lambda amounts: amounts @ (energies + np.log(amounts)),
+        np.ones(20),
+        bounds=[(least, None)] * 20,
+        constraints=equal(lambda amounts: atoms @ amounts - [1, 2, 0.001]),
+    )
+    potentials = [MP.mpf(value) for value in result.multipliers]
+    for amount, energy, column in zip(result.x, energies.tolist(), atoms.T.tolist(), strict=True):
+        expected = max(MP.exp(MP.fdot(column, potentials) - energy - 1), MP.mpf(str(least)))
+        assert correct_digits(amount, expected) >= result.x_digits == 30
+
+
 @pytest.mark.parametrize(
     ("suite", "names"),
     [

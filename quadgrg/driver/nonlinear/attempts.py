@@ -76,7 +76,7 @@ def nudged(model: Model, x: np.ndarray, share: float) -> np.ndarray:
         return x
     x, width = model.clip(x), model.width
     steps = model.arithmetic.array(share * np.random.default_rng(0).uniform(-1, 1, width))
-    steps *= np.maximum(abs(x), model.typical)
+    steps *= model.sizes(x)
     outside = (x + steps < model.lower[:width]) | (x + steps > model.upper[:width])
     return model.clip(x + np.where(outside, -steps, steps))
 

@@ -24,6 +24,8 @@ _PATIENCE = 3
 _LONGEST = 20
 # A variable heading for a bound at which a function is undefined keeps 1 / this of its distance.
 _KEPT_DISTANCE = 1000
+# The most that a trace's logarithm changes in one step.
+_LONGEST_FALL, _LONGEST_RISE = 50, 8
 # Old factors serve if they would reach the goal in this many more steps.
 _CHORD_STEPS = 8
 # Two rates that agree to 1 / this are those of a geometric series.
@@ -92,10 +94,11 @@ def converge(
         step, change = space.newton_step(iterate)
         size = largest((step / scale)[: model.width])
         stretched = step * (steps.stretch(size) if is_stale else 1)
+        traces_jump = _follow_traces(stretched, iterate, space.traces)
         if not _LONGEST * size < 1 or (moved := _take_step(iterate, stretched, change)) is None:
             return None
         overshoot = largest((iterate.values + stretched - moved[0].values) / scale)
-        iterate, was_damped = moved
+        iterate, was_damped = moved[0], moved[1] or (traces_jump and 8 * overshoot <= size)
         steps.add(size, is_stale, was_damped)
         if (size <= goal and not was_damped) or steps.idle >= _PATIENCE:
             break
@@ -116,6 +119,15 @@ def _is_stale(rate: Number, size: Number, goal: Number, guide: Model) -> bool:
     gain = -binary_exponent(rate)
     too_slow = gain * _CHORD_STEPS < binary_exponent(size) - binary_exponent(goal)
     return estimate(rate) > 1e-3 or (too_slow and 8 * gain < (guide.arithmetic.bits or 0))
+
+
+def _follow_traces(step: np.ndarray, iterate: Iterate, traces: np.ndarray) -> bool:
+    """Makes a trace's step one in its logarithm. Returns whether one still changes by a large share."""
+    arithmetic, places = iterate.point.model.arithmetic, np.flatnonzero(traces)
+    shares = step[places] / iterate.values[places]
+    factors = (arithmetic.functions.expm1(min(max(share, -_LONGEST_FALL), _LONGEST_RISE)) for share in shares)
+    step[places] = iterate.values[places] * arithmetic.array(factors)
+    return bool(_QUICK * largest(shares) > 1)
 
 
 def _take_step(iterate: Iterate, step: np.ndarray, change: np.ndarray) -> tuple[Iterate, bool] | None:

@@ -19,7 +19,7 @@ from quadgrg.methods.workspace import Verdict
 from quadgrg.model.monitor import Monitor
 
 # Where a function is undefined at a bound, the start is sought this far inside, relative to its size.
-_MARGINS = (10**2, 10**4, 10**8)
+_MARGINS = (10**2, 10**4, 10**8, 10**13, 10**30)
 _MAX_PROJECTIONS = 40
 # Newton's method gives way to the slower, surer phase when its step must be cut to under 1 / this.
 _SHORTEST_SHARE = 100
@@ -34,7 +34,7 @@ def satisfy_linear_rows(model: ProblemModel, x: np.ndarray, monitor: Monitor) ->
     """
     width, x = model.width, model.clip(x)
     lower, upper = model.bounds_without_nonlinear_rows()
-    sizes = np.where(model.curved, np.minimum(np.maximum(abs(x), model.typical), (upper - lower)[:width]), 0)
+    sizes = np.where(model.curved, np.minimum(model.sizes(x), (upper - lower)[:width]), 0)
     room = np.concatenate([sizes, filled(model.arithmetic, model.height)])
     for margin in (room * 0, *(room / share for share in _MARGINS)):
         nearest = _nearest(model, x, (lower + margin, upper - margin), monitor)

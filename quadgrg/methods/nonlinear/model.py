@@ -49,6 +49,9 @@ class Model(ABC):
         """x, or x and s, moved within the bounds."""
         return np.minimum(np.maximum(values, self.lower[: len(values)]), self.upper[: len(values)])
 
+    def sizes(self, x: np.ndarray) -> np.ndarray:
+        return np.maximum(abs(x), self.typical)
+
     def is_interior(self, values: np.ndarray) -> np.ndarray:
         return (self.lower < values) & (values < self.upper)
 

@@ -30,7 +30,7 @@ class NearActive(Newton):
 
     def hessian(self, iterate: Iterate) -> np.ndarray:
         if self._matrix is None:
-            scale = self.tangent.scale[: self.model.width]
+            scale = self.model.sizes(iterate.point.x)
             size = largest(iterate.point.gradient * scale) or self.arithmetic.one
             self._matrix = filled(self.arithmetic, (int(self.model.curved.sum()),) * 2)
             np.fill_diagonal(self._matrix, (size / scale**2)[self.model.curved])

@@ -18,6 +18,7 @@ from quadgrg.methods.nonlinear.pattern import Pattern, filled, largest
 from quadgrg.methods.nonlinear.quadratic_step import NotConvex, QuadraticModel, minimise_model
 from quadgrg.methods.nonlinear.restoration import Restoration
 from quadgrg.methods.nonlinear.tangent import Tangent
+from quadgrg.methods.nonlinear.traces import trace_sizes
 from quadgrg.methods.workspace import Verdict
 from quadgrg.model.monitor import Monitor
 
@@ -118,10 +119,11 @@ class Newton:
     def _propose(self, iterate: Iterate) -> _Proposal | Verdict:
         """Raises the damping until the model is convex and its minimum is near."""
         tangent, point = self.tangent, iterate.point
-        tangent.rescale(point.x, point.jacobian)
+        unscaled = self.hessian(iterate)
+        tangent.rescale(point.x, point.jacobian, trace_sizes(point, self._second, lambda: unscaled)[0])
         tangent.set_jacobian(point.jacobian)
         gradient = tangent.scaled_gradient(point.gradient)
-        hessian = tangent.scaled_hessian(self._second, self.hessian(iterate))
+        hessian = tangent.scaled_hessian(self._second, unscaled)
         candidates, bounds = tangent.best_candidates(iterate.values, iterate.basic), self.bounds(iterate)
         least = self.arithmetic.tolerance(0.25) * (largest(gradient) or largest(hessian))
         for _ in range(_MAX_DAMPINGS):

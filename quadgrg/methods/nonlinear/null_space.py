@@ -6,6 +6,8 @@ diagonal pivoting, which stops where the curvature left is not clearly positive.
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 
 from quadgrg.arithmetic.exact import binary_exponent
@@ -13,6 +15,7 @@ from quadgrg.arithmetic.kernels import Number, estimate
 from quadgrg.methods.nonlinear.model import Iterate, Model
 from quadgrg.methods.nonlinear.pattern import filled, largest
 from quadgrg.methods.nonlinear.tangent import Tangent
+from quadgrg.methods.nonlinear.traces import trace_sizes
 from quadgrg.methods.partition import compute_column
 from quadgrg.model.monitor import Monitor
 
@@ -33,13 +36,16 @@ class NullSpace:
             self.tangent, self.is_defined = tangent, point.is_defined
             if not self.is_defined:
                 return
-            tangent.rescale(point.x, point.jacobian)
+            hessian = cache(lambda: point.hessian(1, near.y))
+            sizes, self.traces = trace_sizes(point, guide.hessian, hessian)
+            tangent.rescale(point.x, point.jacobian, sizes)
             tangent.set_jacobian(point.jacobian)
             tangent.centre(near.values, free)
             self.basics = np.asarray(tangent.workspace.partition.basic, dtype=np.int64)
             self.superbasics = np.flatnonzero(free & ~tangent.basic & (guide.lower < guide.upper))
-            self.y = tangent.multipliers(tangent.scaled_gradient(point.gradient))
-            self._hessian = tangent.scaled_hessian(guide.hessian, point.hessian(1, self.y))
+            y = tangent.multipliers(tangent.scaled_gradient(point.gradient))
+            unscaled = point.hessian(1, y) if guide.nonlinear_rows.any() else hessian()
+            self._hessian = tangent.scaled_hessian(guide.hessian, unscaled)
             self.basis = self.columns(self.superbasics)
             self.reduced_hessian, self.units = self._reduce(self.basis)
             self._factorise(self.reduced_hessian)

@@ -170,7 +170,7 @@ class Smooth(Objective):
 
     def _begin_step(self, direction: np.ndarray) -> None:
         superbasics, width = self.workspace.superbasics, self._model.width
-        sizes = np.maximum(abs(self._iterate.point.x), self._model.typical) / self._tangent.scale[:width]
+        sizes = self._model.sizes(self._iterate.point.x) / self._tangent.scale[:width]
         drifted = self._settings.fixed_step is None and max(largest(sizes), largest(1 / sizes)) > _DECAY
         decayed = self.steps > len(superbasics) and largest(direction) > _DECAY * largest(
             direction[superbasics]

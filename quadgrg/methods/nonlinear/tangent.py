@@ -76,10 +76,10 @@ class Tangent:
     def basic(self) -> np.ndarray:
         return self.workspace.states == BASIC
 
-    def rescale(self, x: np.ndarray, jacobian: np.ndarray) -> None:
+    def rescale(self, x: np.ndarray, jacobian: np.ndarray, sizes: np.ndarray | None = None) -> None:
         """Steps become relative to each variable's size, and each slack's to its row's largest entry."""
         model, pattern = self.model, self.model.jacobian
-        columns, rows = np.maximum(abs(x), model.typical), filled(self.arithmetic, model.height)
+        columns, rows = model.sizes(x) if sizes is None else sizes, filled(self.arithmetic, model.height)
         np.maximum.at(rows, pattern.rows, _SLACK_LEAD * abs(jacobian) * columns[pattern.columns])
         if self._least_row_scale is None:
             one = filled(self.arithmetic, model.height, 1)
