@@ -2,6 +2,7 @@
 
 import random
 from fractions import Fraction as F
+from unittest import mock
 
 import pytest
 from hypothesis import given, settings
@@ -10,6 +11,13 @@ from hypothesis import strategies as st
 import quadgrg
 from precision_tests.references import correct_digits, fraction
 from precision_tests.small_problems import INF, around_optimum, every_route, problem, routed
+from quadgrg.arithmetic.interpreted import Float64
+from quadgrg.driver.first_order import FirstOrder
+from quadgrg.driver.presolve import first_basis
+from quadgrg.driver.presolve.first_basis import FirstBasis
+from quadgrg.driver.program import Program
+from quadgrg.model.monitor import Monitor
+from quadgrg.model.options import Options
 
 seeds = st.integers(0, 10**9).map(random.Random)
 
@@ -104,3 +112,27 @@ def test_larger_problems_whose_rounding_noise_outgrows_the_tolerances(seed):
     data, objective = around_optimum(generator, 40, 25, 20)
     with routed("compiled"):
         assert_optimum(quadgrg.solve(problem(*data), iteration_limit=3000), objective)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_presolve_hands_back_an_optimal_basis(seed):
+    data, objective = around_optimum(random.Random(seed), 60, 70, 0)
+    given, monitor = problem(*data), Monitor(Options())
+    program = Program.of(given)
+    first = FirstBasis(program, monitor)
+    with mock.patch.multiple(first_basis, FEWEST_ROWS=0, WORTH_SOLVING=0):
+        first.solve(Float64())
+    position = first.position()
+    assert position.basis(70).variables.count("B") + position.basis(70).rows.count("B") == 60
+    result = quadgrg.solve(given, start=position.basis(70))
+    assert_optimum(result, objective)
+    assert result.iterations <= 2 < quadgrg.solve(given).iterations
+
+
+def test_first_order_prices_are_those_of_the_optimum():
+    program = Program.of(problem([-1, -1, 0], [(-INF, [3, 1, 1], 1), (2, [1, 7, 0], 2)]))
+    pattern, double = program.constraints.matrix, Float64()
+    vectors = (vector.array(double) for vector in (program.cost, program.lower, program.upper))
+    method = FirstOrder(pattern, program.entries.array(double)[pattern.codes], *vectors)
+    assert method.reduced_costs(3, lambda: None) is None
+    assert method.reduced_costs(5000, lambda: None)[:4] == pytest.approx([0, 0, 0.3, -0.3], abs=1e-5)

@@ -1,9 +1,12 @@
 """A quick part of each public linear suite, against its references."""
 
+from unittest import mock
+
 import pytest
 
 import quadgrg
 from precision_tests.references import correct_digits, references
+from quadgrg.driver import cold_start
 
 OPTIMAL = {
     "netlib": "afiro blend e226 forplan pilot4 25fv47 boeing1 degen3 fit2d perold pilotnov scsd6 tuff",
@@ -49,3 +52,11 @@ def test_a_solved_problem_restarts_without_a_pivot():
     first = quadgrg.solve(problem)
     assert first.iterations > 100
     assert quadgrg.solve(problem, digits=60, start=first).iterations == 0
+
+
+def test_first_order_prices_end_a_slow_run_of_degenerate_pivots():
+    reference = references("netlib")["qap8"]
+    with mock.patch.multiple(cold_start, FEWEST_PIVOTS=0, PIVOTS_PER_ROW=1):
+        result = quadgrg.solve(quadgrg.read(reference["path"]))
+    assert correct_digits(result.objective, reference["objective"]) >= 30
+    assert result.iterations < quadgrg.solve(quadgrg.read(reference["path"])).iterations

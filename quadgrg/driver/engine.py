@@ -10,6 +10,7 @@ from gmpy2 import mpq
 from quadgrg.arithmetic.base import Arithmetic
 from quadgrg.arithmetic.exact import binary_value, is_finite, log_sizes
 from quadgrg.arithmetic.kernels import Number, Vector
+from quadgrg.driver.cold_start import solve_cold
 from quadgrg.driver.position import Position, slack_position
 from quadgrg.driver.precise_data import PreciseData
 from quadgrg.driver.program import Program
@@ -17,10 +18,9 @@ from quadgrg.driver.scaling import Scaling, objective_scale
 from quadgrg.driver.table import CodedVector, Table
 from quadgrg.linalg.coded import CodedMatrix
 from quadgrg.linalg.sparse import Lines, packed_lines
-from quadgrg.methods.crash import crash
 from quadgrg.methods.dual_simplex import DualSimplex
 from quadgrg.methods.objectives import Linear, Objective, Quadratic
-from quadgrg.methods.partition import AT_LOWER, BASIC, BETWEEN
+from quadgrg.methods.partition import AT_LOWER, BETWEEN
 from quadgrg.methods.phases import minimise, polish
 from quadgrg.methods.workspace import Verdict, Workspace
 from quadgrg.model.monitor import Monitor
@@ -31,8 +31,6 @@ if TYPE_CHECKING:
 # No run needs this many iterations for each variable and row; one that takes them is lost in its rounding.
 ITERATIONS_PER_VARIABLE = 30
 SPARE_ITERATIONS = 2000
-# A crash basis that covers less of the equations saves few pivots, and loses the slacks' exact edge weights.
-CRASH_SHARE = 0.6
 # In a magnified program, a bound beyond 2 ** this is dropped and a cost is capped, lest they overflow.
 FAR = 300
 
@@ -60,8 +58,9 @@ class Engine:
                 self._scaled(program.cost, self.scaling.columns + self.objective_scale),
             )
             if start is None and program.curvature is None:
-                self._crash(cost)
-            elif start is None:  # A QP's solution is seldom a vertex, so conditioning alone picks its basis.
+                verdict = solve_cold(workspace, program.constraints.matrix, cost, self._iteration_allowance)
+                return polish(workspace, self._objective(cost)) if verdict is Verdict.OPTIMAL else verdict
+            if start is None:  # A QP's solution is seldom a vertex, so conditioning alone picks its basis.
                 workspace.rebalance(np.flatnonzero(workspace.states >= AT_LOWER))
             return self._minimise(cost, start)
 
@@ -132,9 +131,7 @@ class Engine:
     def _minimise(self, cost: Vector, start: Position | None) -> Verdict:
         objective, linear = self._objective(cost), self.program.curvature is None
         superbasics = [] if linear or start is None else start.superbasics
-        verdict = minimise(
-            self.workspace, objective, linear and start is None, superbasics, self._iteration_allowance
-        )
+        verdict = minimise(self.workspace, objective, False, superbasics, self._iteration_allowance)
         return polish(self.workspace, objective) if linear and verdict is Verdict.OPTIMAL else verdict
 
     def _objective(self, cost: Vector) -> Objective:
@@ -173,13 +170,6 @@ class Engine:
         limit = precise.number(2**FAR) if capped else precise.infinity
         values[far] = np.where(values[far] > 0, limit, -limit)
         return self.arithmetic.gather(values, None, np.where(far, 0, scale))
-
-    def _crash(self, cost: Vector) -> None:
-        workspace, slacks = self.workspace, slice(self.program.size - self.program.height, None)
-        lower, upper = (self.arithmetic.array(bound[slacks]) for bound in workspace.bounds)
-        states = crash(workspace, cost)
-        if (states[slacks] != BASIC).sum() > CRASH_SHARE * (lower == upper).sum():
-            workspace.start_from(states, workspace.partition.x, workspace.bounds)
 
     def _cold_position(self, program: Program) -> Position:
         position = slack_position(program.height, program.size)

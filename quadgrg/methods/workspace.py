@@ -92,6 +92,8 @@ class Workspace:
         self.noise = arithmetic.zero
         self.in_users_units: Callable[[Number], Any] = lambda value: value
         """Set by a driver that has scaled the objective."""
+        self.after_report: Callable[[], None] | None = None
+        """Lets a driver look at a run between two factorisations, and end it by raising."""
         self._ends = 0
         self._tight: Number | None = None
         self.partition = self._new_partition(columns)
@@ -219,6 +221,8 @@ class Workspace:
         self.monitor.report(
             None if value is None else self.in_users_units(value), largest_violation(self.partition)
         )
+        if self.after_report:
+            self.after_report()
 
     def hold_superbasics(self) -> None:
         """Makes every superbasic variable nonbasic where it is, and empties R."""

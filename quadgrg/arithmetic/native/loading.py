@@ -195,6 +195,7 @@ def _start_compiler(name: str) -> subprocess.Popen[str]:
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         text=True,
+        start_new_session=True,  # Ctrl-C stops the solve; the compiler goes on, for the next one.
     )
 
 
