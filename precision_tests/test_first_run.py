@@ -85,6 +85,7 @@ def test_small_problems_never_touch_the_compiler(tmp_path):
 import sys, numpy, quadgrg
 rows = numpy.random.default_rng(0).integers(1, 9, (10, 10))
 assert quadgrg.linprog([-1] * 10, rows, [1] * 10).success
+assert quadgrg.linprog([-1] * 10, numpy.random.default_rng(0).integers(1, 99, (300, 10)), [1] * 300).success
 assert quadgrg.minimize(lambda x: ((rows @ x - 1) ** 2).sum() + (x**4).sum(), [0.0] * 10).success
 assert quadgrg.solve(quadgrg.read({str(EXAMPLE)!r})).success
 print(sorted({{"numba", "llvmlite", "scipy", "cobra", "sympy", "pandas"}} & set(sys.modules)))

@@ -25,6 +25,9 @@ from quadgrg.model.options import Options
 
 # Up to this many entries, rows and variables, interpreting the kernels is about as quick as loading them.
 LARGEST_INTERPRETED = 1000
+# So few variables need few pivots, so such a program may be this many times larger.
+FEW_VARIABLES = 10
+FEW_VARIABLES_ALLOWANCE = 25
 # Up to this many rows (and variables with curvature), rationals are as quick, and leave no doubt at all.
 LARGEST_RATIONAL = 24
 # Magnitudes beyond 2 ** this could overflow a double once they are multiplied.
@@ -49,7 +52,8 @@ class Stages:
         entries = len(program.constraints.matrix.rows) + len(
             program.curvature.matrix.rows if program.curvature else ()
         )
-        small = entries + program.size <= LARGEST_INTERPRETED
+        allowance = FEW_VARIABLES_ALLOWANCE if program.size - program.height <= FEW_VARIABLES else 1
+        small = entries + program.size <= allowance * LARGEST_INTERPRETED
         self.double: Arithmetic = Float64() if small else CompiledFloat64()
         self.extended: Arithmetic = MultiplePrecision(128) if small else DoubleDouble()
 
