@@ -235,6 +235,11 @@ def test_any_other_exception_reaches_the_caller(kind):
     assert caught.value is error
 
 
+def test_a_start_outside_the_domain():
+    result = quadgrg.minimize(lambda x: (x - np.log(x)).sum(), [0, 0, 0, -1, 0])
+    assert_solved(result, 5, [1] * 5)
+
+
 def test_a_function_that_is_nowhere_defined():
     result = quadgrg.minimize(lambda x: np.log(-1 - x[0] ** 2), [1])
     assert (result.status, result.x) == ("failed", None)

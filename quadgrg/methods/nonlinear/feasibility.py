@@ -36,9 +36,12 @@ def satisfy_linear_rows(model: ProblemModel, x: np.ndarray, monitor: Monitor) ->
     lower, upper = model.bounds_without_nonlinear_rows()
     sizes = np.where(model.curved, np.minimum(model.sizes(x), (upper - lower)[:width]), 0)
     room = np.concatenate([sizes, filled(model.arithmetic, model.height)])
-    for margin in (room * 0, *(room / share for share in _MARGINS)):
-        nearest = _nearest(model, x, (lower + margin, upper - margin), monitor)
-        if nearest is None and not margin.any():
+    tries = [(x, margin) for margin in (room * 0, *(room / share for share in _MARGINS))]
+    # Without a bound to say where the domain is, that of a root or a logarithm is on the positive side.
+    tries += [(abs(x) + sizes / share, tries[1][1]) for share in (_MARGINS[0], 1)]
+    for start, margin in tries:
+        nearest = _nearest(model, start, (lower + margin, upper - margin), monitor)
+        if nearest is None and margin is tries[0][1]:
             return Verdict.INFEASIBLE
         if nearest is not None and (point := model.at(nearest[0][:width])).is_defined:
             return model.iterate_at(point, nearest[1])
