@@ -64,7 +64,7 @@ def test_frames_keep_every_digit():
 
 def test_a_missing_package_is_named_with_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
-    with pytest.raises(quadgrg.QuadgrgError, match=r"pandas.*quadgrg\[notebook\]"):
+    with pytest.raises(quadgrg.QuadgrgError, match=r"pandas.*\[notebook\]"):
         quadgrg.solve(TINY).to_frame()
 
 

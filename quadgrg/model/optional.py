@@ -13,4 +13,6 @@ def optional_import(module: str, extra: str) -> Any:
         return importlib.import_module(module)
     except ImportError:
         package = module.partition(".")[0]
-        raise QuadgrgError(f"this needs {package}: pip install 'quadgrg[{extra}]'") from None
+        raise QuadgrgError(
+            f'this needs {package}: pip install {package}, or ".[{extra}]" from a clone'
+        ) from None
