@@ -50,11 +50,11 @@ def test_copies_edits_and_the_way_back(models):
     copy = pickle.loads(pickle.dumps(model.copy()))
     for each in (copy, reference):
         each.remove_reactions(["PGI"])
-        each.add_boundary(each.metabolites.atp_c, "demand").lower_bound = 0.01
+        each.add_boundary(each.metabolites.pyr_c, "demand").lower_bound = 0.01
         each.reactions.PYK.add_metabolites({"h_c": 0.5})
         each.reactions.PFK.id = "renamed"
         each.reactions.EX_o2_e.lower_bound = -15
-    assert copy.slim_optimize(-1) == pytest.approx(reference.slim_optimize(-1))
+    assert copy.slim_optimize() == pytest.approx(reference.slim_optimize())
     model.slim_optimize()
     assert model.solver.result.digits == copy.solver.configuration.digits == 40
     model.solver = "glpk"

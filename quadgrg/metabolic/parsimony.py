@@ -14,7 +14,8 @@ from quadgrg.driver.linear import unless_stopped
 from quadgrg.driver.position import Position
 from quadgrg.driver.reporting import Answer, Reporter, digits_to_settle
 from quadgrg.driver.stages import Stages, resolution
-from quadgrg.expressions.graph import negate
+from quadgrg.expressions.graph import MINUS_ONE, negate
+from quadgrg.linalg.coded import CodedMatrix
 from quadgrg.metabolic import region
 from quadgrg.methods.partition import AT_LOWER
 from quadgrg.model.monitor import Monitor
@@ -78,41 +79,34 @@ def _least_flux(held: region.Region, options: Options, monitor: Monitor) -> Resu
 
 def _split(held: region.Region, options: Options) -> tuple[Problem, list[int]]:
     """A reaction that can run both ways keeps its forward flux, and gains a variable for the backward one."""
-    problem, program = held.problem, held.program(held.problem)
-    (height, width), precise = (
-        problem.shape,
-        MultiplePrecision(resolution(program, digits_to_settle(options))),
-    )
+    problem, program, width = held.problem, held.program(held.problem), held.problem.shape[1]
+    precise = MultiplePrecision(resolution(program, digits_to_settle(options)))
     backward, forward = program.lower.array(precise)[:width] < 0, program.upper.array(precise)[:width] > 0
-    reversible = np.flatnonzero(backward & forward).tolist()
-    places = {j: width + k for k, j in enumerate(reversible)}
-    opposites = [negate(value) for value in problem.matrix.table]
-    pattern = zip(
-        *(part.tolist() for part in (problem.matrix.rows, problem.matrix.columns, problem.matrix.codes)),
-        strict=True,
-    )
-    added = [(row, places[j], opposites[code]) for row, j, code in pattern if j in places]
-    minus_one = -ONE
+    both_ways, names = backward & forward, problem.variable_names
+    reversible = np.flatnonzero(both_ways).tolist()
+    lower = [ZERO if is_split else bound for bound, is_split in zip(problem.lower, both_ways, strict=True)]
+    cost = [MINUS_ONE if only_backward else ONE for only_backward in backward & ~forward]
     split = replace(
         problem,
-        matrix=problem.matrix.extended(
-            (height, width + len(places)), *(zip(*added, strict=True) if added else ((), (), ()))
-        ),
-        cost=[*(minus_one if only_back else ONE for only_back in backward & ~forward), *[ONE] * len(places)],
-        lower=[
-            *(ZERO if j in places else bound for j, bound in enumerate(problem.lower)),
-            *[ZERO] * len(places),
-        ],
+        matrix=_with_opposites(problem.matrix, both_ways),
+        cost=cost + [ONE] * len(reversible),
+        lower=lower + [ZERO] * len(reversible),
         upper=[*problem.upper, *(_opposite(problem.lower[j]) for j in reversible)],
-        variable_names=[
-            *problem.variable_names,
-            *(f"{problem.variable_names[j]} backward" for j in reversible),
-        ],
+        variable_names=[*names, *(f"{names[j]} backward" for j in reversible)],
         maximize=False,
         offset=ZERO,
         initial=None,
     )
     return split, reversible
+
+
+def _with_opposites(matrix: CodedMatrix, chosen: np.ndarray) -> CodedMatrix:
+    """The matrix, followed by the negative of each chosen column."""
+    (height, width), kept = matrix.shape, chosen[matrix.columns]
+    opposites, places = [negate(value) for value in matrix.table], width + np.cumsum(chosen) - 1
+    values = [opposites[code] for code in matrix.codes[kept].tolist()]
+    shape = (height, width + int(chosen.sum()))
+    return matrix.extended(shape, matrix.rows[kept], places[matrix.columns[kept]], values)
 
 
 def _opposite(bound: Any) -> Any:
