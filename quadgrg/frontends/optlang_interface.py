@@ -25,7 +25,7 @@ from quadgrg.model.result import Result, Status
 try:
     from optlang import interface, symbolics
 except ImportError:
-    raise ImportError("the optlang interface needs optlang: pip install 'quadgrg[metabolic]'") from None
+    raise ImportError('this needs optlang: pip install cobra, or ".[metabolic]" from a clone') from None
 
 _STATUSES = {
     Status.OPTIMAL: interface.OPTIMAL,
