@@ -12,6 +12,7 @@ import quadgrg
 from precision_tests.references import correct_digits, fraction
 from precision_tests.small_problems import INF, around_optimum, every_route, problem, routed
 from quadgrg.arithmetic.interpreted import Float64
+from quadgrg.driver import engine, stages
 from quadgrg.driver.first_order import FirstOrder
 from quadgrg.driver.presolve import first_basis
 from quadgrg.driver.presolve.first_basis import FirstBasis
@@ -136,3 +137,16 @@ def test_first_order_prices_are_those_of_the_optimum():
     method = FirstOrder(pattern, program.entries.array(double)[pattern.codes], *vectors)
     assert method.reduced_costs(3, lambda: None) is None
     assert method.reduced_costs(5000, lambda: None)[:4] == pytest.approx([0, 0, 0.3, -0.3], abs=1e-5)
+
+
+@pytest.mark.parametrize("route", ["interpreted", "compiled"])
+@settings(max_examples=15)
+@given(generator=seeds, span=st.sampled_from([0, 3]))
+def test_block_steps_on_singular_and_degenerate_qps(route, generator, span):
+    data, objective = around_optimum(generator, 4, 12, span, quadratic=True)
+    with (
+        routed(route),
+        mock.patch.object(engine, "SUPERBASICS_BEFORE_BLOCK_STEPS", 1),
+        mock.patch.object(stages, "MANY_SUPERBASICS", 0),
+    ):
+        assert_optimum(quadgrg.solve(problem(*data)), objective)

@@ -11,7 +11,7 @@ from quadgrg.driver import cold_start
 OPTIMAL = {
     "netlib": "afiro blend e226 forplan pilot4 25fv47 boeing1 degen3 fit2d perold pilotnov scsd6 tuff",
     "meszaros": "de063155 de063157 de080285",
-    "maros_meszaros": "cvxqp1_m laser mosarqp2 primal1 qforplan qpcstair qpilotno qshell yao",
+    "maros_meszaros": "aug3d aug3dcqp cvxqp1_m laser mosarqp2 primal1 qforplan qpcstair qpilotno qshell yao",
 }
 
 

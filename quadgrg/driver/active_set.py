@@ -13,7 +13,7 @@ import numpy as np
 from quadgrg.arithmetic.exact import log_sizes
 from quadgrg.driver.engine import Engine
 from quadgrg.driver.precise_data import PreciseData
-from quadgrg.linalg.coded import CodedMatrix
+from quadgrg.linalg.coded import saddle_matrix
 from quadgrg.linalg.lu import LU
 from quadgrg.linalg.refinement import Inverse, NotConverged, Refined, refine
 
@@ -79,33 +79,45 @@ class ActiveSet:
         )
 
     def _solve_jointly(self, held: np.ndarray, cost: np.ndarray) -> Stationary:
-        """The unknowns are x where it is free, and then -y."""
+        """The unknowns are x where it is free, and then -y.
+
+        Where the optimum is not unique, some find no pivot and keep the engine's values. Each equation left
+        over then has a spare unknown, which must come out as zero.
+        """
         data, free, count = self._data, self.free, len(self.free)
         inverse, order = self._factorise_jointly()
-        places = np.argsort(order)
-        x, sizes, cost_sizes = held.copy(), log_sizes(held), log_sizes(cost)
+        spare, x, sizes, cost_sizes = order < 0, held.copy(), log_sizes(held), log_sizes(cost)
+        kept = data.zeros(len(order))
+        if spare.any():
+            kept[:count] = data.arithmetic.array(self._engine.values()[free])
+
+        def in_place(solved: np.ndarray, others: np.ndarray) -> list[np.ndarray]:
+            others[order[~spare]] = solved[~spare]
+            return np.split(others, [count])
 
         def residual(values: np.ndarray) -> np.ndarray:
-            x[free], minus_y = np.split(values[places], [count])
+            x[free], minus_y = in_place(values, kept)
             z = cost[free] + (data.curvature(x, self._is_free) + data.columns(minus_y, self._is_free))[free]
-            return np.concatenate([z, data.rows(x)])
+            return np.concatenate([z, data.rows(x)]) - np.where(spare, values, data.arithmetic.zero)
 
         def term_sizes(unknown_sizes: np.ndarray) -> np.ndarray:
-            sizes[free], y_sizes = np.split(unknown_sizes[places], [count])
+            sizes[free], y_sizes = in_place(unknown_sizes, log_sizes(kept))
             z = np.maximum.reduce([cost_sizes, data.curvature.bound(sizes), data.columns.bound(y_sizes)])
             return np.concatenate([z[free], data.rows.bound(sizes)])
 
         both = refine(residual, term_sizes, inverse, data.arithmetic, self._accuracy)
-        values, errors = both.values[places], both.errors[places]
+        if (log_sizes(both.values[spare]) > both.errors[spare]).any():
+            raise NotConverged
+        values, errors = in_place(both.values, kept), in_place(both.errors, np.full(len(order), -np.inf))
         return Stationary(
-            _spread_over(held, free, both._replace(values=values[:count], errors=errors[:count])),
-            both._replace(values=-values[count:], errors=errors[count:]),
+            _spread_over(held, free, both._replace(values=values[0], errors=errors[0])),
+            both._replace(values=-values[1], errors=errors[1]),
         )
 
     def _factorise_jointly(self) -> tuple[Inverse, np.ndarray]:
         """The inverse of  [Q K'; K 0]  on the free columns K, and the unknown that each row pivots."""
         engine, program, arithmetic = self._engine, self._data.program, self._engine.arithmetic
-        matrix = _saddle_matrix(
+        matrix = saddle_matrix(
             program.constraints.matrix,
             program.curvature.matrix if program.curvature else None,
             self.free,
@@ -118,33 +130,11 @@ class ActiveSet:
         equation_scale = np.concatenate([columns + engine.objective_scale, rows])
         unknown_scale = np.concatenate([columns, rows - engine.objective_scale])
         lu = LU(arithmetic, len(equation_scale), engine.monitor.check)
+        lu.negligible = engine.workspace.lu.negligible
         order = lu.factorise(engine.lines(matrix, table, equation_scale, unknown_scale), np.arange(lu.size))
-        if (order < 0).any():
-            raise NotConverged
-        return Inverse(lu, False, equation_scale, unknown_scale[order]), order
-
-
-def _saddle_matrix(
-    constraints: CodedMatrix, hessian: CodedMatrix | None, free: np.ndarray, first_code: int
-) -> CodedMatrix:
-    """The codes of the Hessian's entries start at ``first_code``."""
-    height, size = constraints.shape
-    place = np.full(size, -1)
-    place[free] = np.arange(len(free))
-    kept = place[constraints.columns] >= 0
-    below, beside, codes = (
-        len(free) + constraints.rows[kept],
-        place[constraints.columns[kept]],
-        constraints.codes[kept],
-    )
-    blocks = [(below, beside, codes), (beside, below, codes)]
-    if hessian:
-        kept = (place[hessian.rows] >= 0) & (place[hessian.columns] >= 0)
-        blocks.append(
-            (place[hessian.rows[kept]], place[hessian.columns[kept]], first_code + hessian.codes[kept])
-        )
-    rows, columns, codes = map(np.concatenate, zip(*blocks, strict=True))
-    return CodedMatrix.from_codes((len(free) + height,) * 2, rows, columns, codes, [])
+        return Inverse(
+            lu, False, equation_scale, np.where(order < 0, -equation_scale, unknown_scale[order])
+        ), order
 
 
 def _spread_over(held: np.ndarray, free: np.ndarray, refined: Refined) -> Refined:

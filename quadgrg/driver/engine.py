@@ -9,7 +9,9 @@ from gmpy2 import mpq
 
 from quadgrg.arithmetic.base import Arithmetic
 from quadgrg.arithmetic.exact import binary_value, is_finite, log_sizes
+from quadgrg.arithmetic.interpreted import Float64
 from quadgrg.arithmetic.kernels import Number, Vector
+from quadgrg.driver.block_steps import BlockSteps, Floats
 from quadgrg.driver.cold_start import solve_cold
 from quadgrg.driver.position import Position, slack_position
 from quadgrg.driver.precise_data import PreciseData
@@ -20,8 +22,9 @@ from quadgrg.linalg.coded import CodedMatrix
 from quadgrg.linalg.sparse import Lines, packed_lines
 from quadgrg.methods.dual_simplex import DualSimplex
 from quadgrg.methods.objectives import Linear, Objective, Quadratic
-from quadgrg.methods.partition import AT_LOWER, BETWEEN
+from quadgrg.methods.partition import AT_LOWER, BETWEEN, SUPERBASIC
 from quadgrg.methods.phases import minimise, polish
+from quadgrg.methods.reduced_gradient import TooManySuperbasics
 from quadgrg.methods.workspace import Verdict, Workspace
 from quadgrg.model.monitor import Monitor
 
@@ -31,6 +34,8 @@ if TYPE_CHECKING:
 # No run needs this many iterations for each variable and row; one that takes them is lost in its rounding.
 ITERATIONS_PER_VARIABLE = 30
 SPARE_ITERATIONS = 2000
+# From about here on, R costs more than a sparse factorisation of the whole active set.
+SUPERBASICS_BEFORE_BLOCK_STEPS = 700
 # In a magnified program, a bound beyond 2 ** this is dropped and a cost is capped, lest they overflow.
 FAR = 300
 
@@ -60,9 +65,7 @@ class Engine:
             if start is None and program.curvature is None:
                 verdict = solve_cold(workspace, program.constraints.matrix, cost, self._iteration_allowance)
                 return polish(workspace, self._objective(cost)) if verdict is Verdict.OPTIMAL else verdict
-            if start is None:  # A QP's solution is seldom a vertex, so conditioning alone picks its basis.
-                workspace.rebalance(np.flatnonzero(workspace.states >= AT_LOWER))
-            return self._minimise(cost, start)
+            return self._minimise(cost, start) if start else self._solve_cold_quadratic(cost)
 
     def stand_at(self, program: Program, position: Position) -> None:
         """Takes up a position and factorises its basis, without a pivot."""
@@ -134,13 +137,45 @@ class Engine:
         verdict = minimise(self.workspace, objective, False, superbasics, self._iteration_allowance)
         return polish(self.workspace, objective) if linear and verdict is Verdict.OPTIMAL else verdict
 
+    def _solve_cold_quadratic(self, cost: Vector) -> Verdict:
+        workspace = self.workspace
+        # A QP's solution is seldom a vertex, so conditioning alone picks its first basis.
+        workspace.rebalance(np.flatnonzero(workspace.states >= AT_LOWER))
+        workspace.superbasic_limit = SUPERBASICS_BEFORE_BLOCK_STEPS
+        try:
+            return self._minimise(cost, None)
+        except TooManySuperbasics:
+            workspace.superbasic_limit = None
+            return Verdict.OPTIMAL if self._take_block_steps(cost) else self._minimise(cost, None)
+        finally:
+            workspace.superbasic_limit = None
+
+    def _take_block_steps(self, cost: Vector) -> bool:
+        workspace, program, floats = self.workspace, self.program, Float64().array
+        assert program.curvature is not None
+        constraints = Floats(program.constraints.matrix, floats(workspace.partition.columns.value))
+        hessian = Floats(
+            program.curvature.matrix, floats(self._hessian_lines(program.curvature.matrix).value)
+        )
+        method = BlockSteps(constraints, hessian, floats(cost), self.arithmetic, self.monitor.check)
+        found = method.run(workspace.states, *map(floats, (workspace.partition.x, *workspace.bounds)))
+        if found is None:
+            return False
+        workspace.start_from(found[0], self.arithmetic.vector(found[1]), workspace.bounds)
+        self._objective(cost).evaluate_gradient()
+        workspace.compute_reduced_costs()
+        position = self.position()
+        position.states[position.states == BETWEEN] = SUPERBASIC
+        return True
+
     def _objective(self, cost: Vector) -> Objective:
-        program, columns = self.program, self.scaling.columns
-        if program.curvature is None:
+        if self.program.curvature is None:
             return Linear(self.workspace, cost)
-        table = program.curvature_entries.array(self.arithmetic)
-        hessian = self.lines(program.curvature.matrix, table, columns + self.objective_scale, columns)
-        return Quadratic(self.workspace, cost, hessian)
+        return Quadratic(self.workspace, cost, self._hessian_lines(self.program.curvature.matrix))
+
+    def _hessian_lines(self, matrix: CodedMatrix) -> Lines:
+        table, columns = self.program.curvature_entries.array(self.arithmetic), self.scaling.columns
+        return self.lines(matrix, table, columns + self.objective_scale, columns)
 
     def _report_from(self, offset: Number, exponent: int) -> None:
         number, sense = self.arithmetic.number, self.program.sense

@@ -39,6 +39,10 @@ FIRST_GROWTH_LIMIT = 1e3
 GROWTH_LIMIT_RAISE = 2.0
 
 
+class TooManySuperbasics(Exception):
+    """The workspace has reached its ``superbasic_limit``. A run can go on from its point."""
+
+
 class ReducedGradient:
     def __init__(self, workspace: Workspace, objective: Objective) -> None:
         self.workspace, self.objective = workspace, objective
@@ -117,6 +121,8 @@ class ReducedGradient:
 
     def _set_free(self, variable: int) -> bool:
         """Returns whether the variable brought curvature."""
+        if self.subspace.count == self.workspace.superbasic_limit:
+            raise TooManySuperbasics
         make_room(self.subspace.hessian, self.workspace.arithmetic, self.subspace.count + 1)
         add_superbasic(self.subspace, variable)
         return bool(self.objective.extend_factor() > 0)

@@ -94,6 +94,7 @@ class Workspace:
         """Set by a driver that has scaled the objective."""
         self.after_report: Callable[[], None] | None = None
         """Lets a driver look at a run between two factorisations, and end it by raising."""
+        self.superbasic_limit: int | None = None
         self._ends = 0
         self._tight: Number | None = None
         self.partition = self._new_partition(columns)
