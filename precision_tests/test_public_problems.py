@@ -56,7 +56,7 @@ def test_a_solved_problem_restarts_without_a_pivot():
 
 def test_first_order_prices_end_a_slow_run_of_degenerate_pivots():
     reference = references("netlib")["qap8"]
-    with mock.patch.multiple(cold_start, FEWEST_PIVOTS=0, PIVOTS_PER_ROW=1):
+    with mock.patch.multiple(cold_start, FEWEST_PIVOTS=0, FILLED_IN=1, PIVOTS_PER_ROW=1):
         result = quadgrg.solve(quadgrg.read(reference["path"]))
     assert correct_digits(result.objective, reference["objective"]) >= 30
     assert result.iterations < quadgrg.solve(quadgrg.read(reference["path"])).iterations

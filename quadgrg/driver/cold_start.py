@@ -19,8 +19,9 @@ from quadgrg.methods.workspace import Verdict, Workspace
 
 # A crash basis that covers less of the equations saves few pivots, and loses the slacks' exact edge weights.
 CRASH_SHARE = 0.6
-# Pivots are slow once there have been this many for each row and the factors outnumber the matrix. The
-# first-order method then gets as many iterations, and so about as much time as has been spent.
+# Pivots are slow once there have been this many for each row, and the factors outnumber both the matrix and
+# this many times the basis. The first-order method then gets as many iterations as there have been pivots.
+FILLED_IN = 3
 PIVOTS_PER_ROW = 2
 FEWEST_PIVOTS = 4000
 # A row whose scaled price is above this is taken to be at its bound.
@@ -58,10 +59,10 @@ def _watcher(workspace: Workspace, pattern: CodedMatrix, cost: Vector) -> Callab
     slow_from = monitor.iterations + allowed
 
     def watch() -> None:
-        factors = workspace.lu.factors
-        if monitor.iterations < slow_from or factors.lower.rows.used + factors.upper.columns.used < len(
-            pattern.rows
-        ):
+        factors, partition = workspace.lu.factors, workspace.partition
+        in_basis = np.diff(pattern.starts)[np.asarray(partition.basic, dtype=np.int64)].sum()
+        in_factors = factors.lower.rows.used + factors.upper.columns.used
+        if monitor.iterations < slow_from or in_factors < max(len(pattern.rows), FILLED_IN * in_basis):
             return
         workspace.after_report = None
         data = map(Float64().array, (workspace.partition.columns.value, cost, *workspace.bounds))
