@@ -109,7 +109,7 @@ class _Solve:
             with self.monitor.stage("double", self.models.double.name):
                 self.models.examine(self.models.double.array(self._x0), bits_for(self._digits))
         for attempt in attempts(self.models, self.options, self._is_warm):
-            if result := self._try(attempt, self.models.double, self._x0):
+            if result := self._try(attempt, self.models.double, self._x0) or self._linear_infeasibility:
                 return result
         if not self.models.in_floats:
             x = self.reporter.best.point.x if self.reporter.best else self._x0

@@ -31,6 +31,7 @@ _CHORD_STEPS = 8
 # Two rates that agree to 1 / this are those of a geometric series.
 _STEADY = 10_000
 _MAX_MULTIPLIER_STEPS = 1000
+_MAX_EXCHANGES = 3
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,12 @@ class Converged:
     last_step: np.ndarray
     is_slow: bool
     """Convergence was linear, as it is at a singular solution."""
-    is_blocked: bool
-    """The equations' solution lies beyond the bound of a free variable."""
+    blocked: np.ndarray
+    """The free variables for which the equations' solution lies beyond a bound."""
+
+    @property
+    def is_blocked(self) -> bool:
+        return bool(self.blocked.any())
 
 
 class _Steps:
@@ -77,7 +82,24 @@ class _Steps:
 def converge(
     iterate: Iterate, guide: Model, goal: Number, max_steps: int, monitor: Monitor, observe: Observer
 ) -> Converged | None:
-    """Until the scaled step is under ``goal`` or stops shrinking. None if it is not near a solution."""
+    """Until the scaled step is under ``goal`` or stops shrinking. None if it is not near a solution.
+
+    Where the objective is flat, a variable that a bound stops hands its place to one that was held.
+    """
+    run = _converge(iterate, guide, goal, max_steps, monitor, observe)
+    for _ in range(_MAX_EXCHANGES):
+        if not (run and run.is_blocked and len(run.space.held)):
+            break
+        iterate = replace(run.iterate, basic=run.iterate.basic & ~run.blocked)
+        if (again := _converge(iterate, guide, goal, max_steps, monitor, observe)) is None:
+            break
+        run = again
+    return run
+
+
+def _converge(
+    iterate: Iterate, guide: Model, goal: Number, max_steps: int, monitor: Monitor, observe: Observer
+) -> Converged | None:
     model, steps, is_stale = iterate.point.model, _Steps(), True
     free = iterate.basic | model.is_interior(iterate.values)
     if not iterate.point.is_defined:
@@ -97,8 +119,8 @@ def converge(
         traces_jump = _follow_traces(stretched, iterate, space.traces)
         if not _LONGEST * size < 1 or (moved := _take_step(iterate, stretched, change)) is None:
             return None
-        overshoot = largest((iterate.values + stretched - moved[0].values) / scale)
-        iterate, was_damped = moved[0], moved[1] or (traces_jump and 8 * overshoot <= size)
+        overshoots = abs(iterate.values + stretched - moved[0].values) / scale
+        iterate, was_damped = moved[0], moved[1] or (traces_jump and 8 * largest(overshoots) <= size)
         steps.add(size, is_stale, was_damped)
         if (size <= goal and not was_damped) or steps.idle >= _PATIENCE:
             break
@@ -106,9 +128,9 @@ def converge(
         is_stale = was_damped or was_slow or _is_stale(steps.rate(), size, goal, guide)
     rate = max(steps.rate(), steps.rate(1))
     tail = 1 / (1 - rate) if 100 * rate < 99 and steps.slow <= 1 else 100
-    is_blocked = overshoot > 100 * goal and 8 * overshoot > size
+    blocked = (overshoots > 100 * goal) & (8 * overshoots > size)
     return Converged(
-        _settle_multipliers(iterate, space), space, abs(step) * tail, step, steps.slow > 1, bool(is_blocked)
+        _settle_multipliers(iterate, space), space, abs(step) * tail, step, steps.slow > 1, blocked
     )
 
 
