@@ -47,6 +47,12 @@ def test_infeasible(name):
     assert quadgrg.verify(problem, result)
 
 
+def test_a_subspace_that_gains_nothing_is_left_in_good_time():
+    assert quadgrg.solve(
+        quadgrg.read(references("maros_meszaros")["qscsd8"]["path"]), iteration_limit=15_000
+    ).success
+
+
 def test_a_solved_problem_restarts_without_a_pivot():
     problem = quadgrg.read(references("netlib")["e226"]["path"])
     first = quadgrg.solve(problem)

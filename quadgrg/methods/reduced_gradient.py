@@ -27,11 +27,14 @@ from quadgrg.methods.subspace import (
     largest_reduced_gradient,
     remove_superbasic,
 )
-from quadgrg.methods.workspace import Verdict, Workspace
+from quadgrg.methods.workspace import MAX_SETBACKS, Verdict, Workspace
 
 # Steps of length zero in a row, after which bounds are perturbed, and after which Bland's rule takes over.
 PERTURB_AFTER = 30
 CAREFUL_AFTER = 500
+# Iterations between two looks at whether the objective still falls, and the looks that may find it idle.
+REVIEW_INTERVAL = 1000
+IDLE_REVIEWS_ALLOWED = 5
 # A violation of this many times the tolerance is for the dual simplex method to mend.
 ASTRAY = 1000
 # The size of B^-1 S at which B is chosen anew. It is raised each time, since no choice may be much better.
@@ -51,6 +54,7 @@ class ReducedGradient:
         self._growth_limit = FIRST_GROWTH_LIMIT
         self.is_astray = False
         """Whether it stopped because rounding, or a repair of B, had left the point far from feasible."""
+        self._next_review, self._reviewed_value = workspace.monitor.iterations + REVIEW_INTERVAL, None
         self._stalled = False
         self._recomputed = False
 
@@ -71,6 +75,9 @@ class ReducedGradient:
                 self._refresh()
                 continue
             workspace.monitor.count_iteration()
+            if workspace.monitor.iterations >= self._next_review:
+                self._review()
+                continue
             self._guard_against_cycling()
             objective.choose_direction()
             if (subspace.curved or subspace.count > 1) and subspace.growth > self._growth_limit:
@@ -147,6 +154,22 @@ class ReducedGradient:
         if changed:
             self.release(np.flatnonzero((before == BASIC) | (before == SUPERBASIC)).tolist())
         self._recomputed = False
+
+    def _review(self) -> None:
+        """Steps that change no basis are seen by no other guard. If they gained nothing, R is built anew."""
+        workspace, before = self.workspace, self._reviewed_value
+        self._refresh()
+        value = self._reviewed_value = self.objective.value()
+        self._next_review = workspace.monitor.iterations + REVIEW_INTERVAL
+        if (
+            before is not None
+            and self.subspace.count > 1
+            and not value < before - workspace.tolerance * abs(value)
+        ):
+            superbasics = workspace.superbasics
+            workspace.setbacks += MAX_SETBACKS // IDLE_REVIEWS_ALLOWED
+            workspace.hold_superbasics()
+            self.release(superbasics)
 
     def _recover(self, outcome: int) -> None:
         if outcome == UNSTABLE and self.workspace.is_fresh:
