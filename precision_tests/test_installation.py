@@ -17,7 +17,7 @@ import importlib.resources, quadgrg
 assert importlib.resources.files("quadgrg").joinpath("py.typed").is_file()
 try:
     quadgrg.linprog([1]).to_frame()
-except ImportError as error:
+except quadgrg.QuadgrgError as error:
     print(error)
 """
 

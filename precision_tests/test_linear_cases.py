@@ -131,7 +131,7 @@ def test_fixed_precisions_claim_no_more_than_they_have(route, precision, least, 
 
 
 def test_double_precision_never_passes_off_a_wrong_answer():
-    hidden = quadgrg.solve(problem([1], [(1 + F(1, 10**12), [1], INF)], [(0, 1)]), precision="double")
+    hidden = quadgrg.solve(problem([1], [(1 + F(1, 10**20), [1], INF)], [(0, 1)]), precision="double")
     assert hidden.status == "failed"
     assert "infeasible" in hidden.message
     rough = quadgrg.solve(problem([1, -1], [], [(1 + F(1, 10**14), 2), (0, 1)]), precision="double")
