@@ -1,6 +1,8 @@
 """Draws a performance profile from the JSON that ``suites`` wrote.
 
-python -m precision_tests.benchmarks.performance_profile netlib.json netlib docs/profile.png
+python -m precision_tests.benchmarks.performance_profile netlib.json netlib docs/profile.png [SECONDS]
+
+Where the peers had a shorter time limit, give it as SECONDS, so that it holds for every solver.
 """
 
 import json
@@ -18,10 +20,11 @@ STYLES = {
 }
 
 
-def main(figures, suite, picture):
+def main(figures, suite, picture, limit="inf"):
     results = list(json.loads(Path(figures).read_text())[suite].values())
     solvers = [solver for solver in STYLES if any(solver in answers for answers in results)]
     seconds = np.array([[_seconds(answers.get(solver)) for solver in solvers] for answers in results])
+    seconds[seconds > float(limit)] = np.inf
     with np.errstate(invalid="ignore"):
         ratios = seconds / seconds.min(axis=1, keepdims=True)
     widest = 2 * ratios[np.isfinite(ratios)].max()

@@ -20,6 +20,8 @@ SUITES = ("metabolic", "community", "netlib", "infeasible", "meszaros", "maros_m
 COMMUNITY_SIZES = (1, 3, 10)
 # A peer that is quicker than this is mostly timed on its start-up.
 SHORTEST_COMPARED = 0.2
+# A reference rounded to n digits may be half a unit off in the last, and so agree to only n - log10(5).
+ROUNDING = 0.7
 
 
 class Worker:
@@ -56,7 +58,7 @@ def fault(answer, reference):
         return "FALSE STATUS"
     if answer.get("ray_holds") is False:
         return "FALSE RAY"
-    if "correct" in answer and answer["correct"] < min(answer["digits"], int(reference["digits"])):
+    if "correct" in answer and answer["correct"] < min(answer["digits"], int(reference["digits"]) - ROUNDING):
         return "DISAGREES WITH THE REFERENCE"
     return ""
 
