@@ -11,11 +11,15 @@ from typing import Any
 import gmpy2
 import mpmath
 import numpy as np
-from gmpy2 import mpfr, mpq
+from gmpy2 import mpfr, mpq, mpz
 
 from quadgrg.arithmetic.base import Arithmetic
 from quadgrg.arithmetic.exact import binary_value
 from quadgrg.arithmetic.kernels import Number, Vector
+
+# Adding zero to one of these rounds it just as the constructor does, in a tenth of the time.
+_ADDENDS = frozenset({mpfr, mpq, mpz, int, float})
+_ZERO = mpfr(0)
 
 
 class Float64(Arithmetic):
@@ -65,6 +69,8 @@ class MultiplePrecision(Arithmetic):
         super().__init__()
 
     def number(self, value: Any) -> Number:
+        if type(value) in _ADDENDS:
+            return self._context.add(value, _ZERO)
         try:
             return mpfr(value, self.bits, self._context)
         except TypeError:
@@ -79,12 +85,9 @@ class MultiplePrecision(Arithmetic):
 
     def array(self, values: Iterable[Any]) -> np.ndarray:
         numbers = values.tolist() if isinstance(values, np.ndarray) else list(values)
-        try:
-            return np.fromiter(
-                map(mpfr, numbers, repeat(self.bits), repeat(self._context)), object, len(numbers)
-            )
-        except TypeError:
+        if not _ADDENDS.issuperset(map(type, numbers)):
             return super().array(numbers)
+        return np.fromiter(map(self._context.add, numbers, repeat(_ZERO)), object, len(numbers))
 
 
 class Mpmath(Arithmetic):

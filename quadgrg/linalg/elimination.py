@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from quadgrg.arithmetic.kernels import Number, entry, kernel
 from quadgrg.linalg.factors import Factors
-from quadgrg.linalg.markowitz import Elimination, choose_pivot, link, unlink
+from quadgrg.linalg.markowitz import Elimination, choose_pivot, is_plain, link, unlink
 from quadgrg.linalg.sparse import Lines, append, find, open_line, remove_at, reserve, transpose
 
 DONE, PAUSED, POOL_FULL, CORE_TOO_SMALL = range(4)
@@ -12,6 +12,8 @@ DONE, PAUSED, POOL_FULL, CORE_TOO_SMALL = range(4)
 # From this share of nonzeros on, dense loops are quicker than the bookkeeping that avoids the zeros.
 DENSE_SHARE = 0.4
 SMALLEST_DENSE_CORE = 16
+# Room left in each line for fill, before it has to move.
+SPARE_ENTRIES = 4
 # Costs, in units of one entry of a triangular solve, from which the best moment to factorise again follows.
 WORK_PER_ENTRY = 25.0
 
@@ -44,6 +46,7 @@ def _update_column(active: Elimination, lower: Lines, column: int, multiple: Num
             if abs(updated) <= active.cancellation * abs(current):
                 remove_at(columns, column, k)
                 remove_at(rows, row, find(rows, row, column))
+                active.row_count[row] -= 1
                 continue
             value[k] = current = updated
         largest = max(largest, abs(current))
@@ -57,6 +60,7 @@ def _update_column(active: Elimination, lower: Lines, column: int, multiple: Num
             fill = -multiple * lower.value[k]
             append(columns, column, row, fill)
             append(rows, row, column, fill)
+            active.row_count[row] += 1
             largest = max(largest, abs(fill))
         marked[row] = 1
     active.largest[column] = largest
@@ -71,22 +75,24 @@ def _eliminate(active: Elimination, factors: Factors) -> bool:
     pivot_row, pivot_column = active.pivot_row, active.pivot_column
     if not (
         open_line(lower, pivot_row, columns.count[pivot_column])
-        and reserve(upper, pivot_row, rows.count[pivot_row])
+        and reserve(upper, pivot_row, active.row_count[pivot_row] + active.postponed)
     ):
         return False
     pivot = columns.value[find(columns, pivot_column, pivot_row)]
     record_pivot(active, factors, pivot_row, pivot_column, pivot)
     unlink(active.column_buckets, pivot_column)
-    active.entries_left -= columns.count[pivot_column] + rows.count[pivot_row] - 1
+    active.entries_left -= columns.count[pivot_column] + active.row_count[pivot_row] - 1
     for k in range(columns.start[pivot_column], columns.start[pivot_column] + columns.count[pivot_column]):
         row = columns.index[k]
         unlink(active.row_buckets, row)
-        remove_at(rows, row, find(rows, row, pivot_column))
+        active.row_count[row] -= 1
         if row != pivot_row:
             active.multiplier[row], active.marked[row] = columns.value[k] / pivot, 1
             append(lower, pivot_row, row, active.multiplier[row])
     for k in range(rows.start[pivot_row], rows.start[pivot_row] + rows.count[pivot_row]):
         column = rows.index[k]
+        if active.row_of[column] >= 0:
+            continue
         position = find(columns, column, pivot_row)
         multiple = columns.value[position]
         remove_at(columns, column, position)
@@ -98,18 +104,66 @@ def _eliminate(active: Elimination, factors: Factors) -> bool:
         factors.build_work += WORK_PER_ENTRY + 3.0 * columns.count[column]
     for k in range(lower.start[pivot_row], lower.start[pivot_row] + lower.count[pivot_row]):
         active.marked[lower.index[k]], active.row_largest[lower.index[k]] = 0, -active.one
-        link(active.row_buckets, lower.index[k], rows.count[lower.index[k]])
+        link(active.row_buckets, lower.index[k], active.row_count[lower.index[k]])
     return True
 
 
 @kernel
+def _catch_up(active: Elimination, factors: Factors, column: int) -> bool:
+    """Applies every pivot so far to a postponed column, and lets what is left of it take part."""
+    columns, lower, x = active.columns, factors.lower.columns, active.multiplier
+    for row in range(active.height):
+        x[row] = active.zero
+    for k in range(columns.start[column], columns.start[column] + columns.count[column]):
+        x[columns.index[k]] = columns.value[k]
+    for position in range(active.singletons, factors.upper.length):
+        row = factors.lower.order[position]
+        if x[row] != 0:
+            append(factors.upper.rows, row, column, x[row])
+            for k in range(lower.start[row], lower.start[row] + lower.count[row]):
+                current = x[lower.index[k]]
+                updated = current - x[row] * lower.value[k]
+                x[lower.index[k]] = (
+                    active.zero if abs(updated) <= active.cancellation * abs(current) else updated
+                )
+    active.entries_left -= columns.count[column]
+    if not open_line(columns, column, active.rows_left):
+        return False
+    for row in range(active.height):
+        if active.column_of[row] < 0 and x[row] != 0:
+            append(columns, column, row, x[row])
+    active.entries_left += columns.count[column]
+    return enlist(active, column)
+
+
+@kernel
+def enlist(active: Elimination, column: int) -> bool:
+    """Enters a column in the rows that it meets, and among the candidates for a pivot."""
+    columns, largest = active.columns, active.zero
+    for k in range(columns.start[column], columns.start[column] + columns.count[column]):
+        row = columns.index[k]
+        if not reserve(active.rows, row, 1):
+            return False
+        append(active.rows, row, column, active.zero)
+        active.row_count[row] += 1
+        largest = max(largest, abs(columns.value[k]))
+    active.largest[column] = largest
+    link(active.column_buckets, column, columns.count[column])
+    return True
+
+
+@kernel
+def link_rows(active: Elimination) -> None:
+    for count in range(max(active.height, active.width) + 1):
+        active.row_buckets.first[count] = -1
+    for row in range(active.height):
+        if active.column_of[row] < 0:
+            link(active.row_buckets, row, active.row_count[row])
+
+
+@kernel
 def _is_dense(active: Elimination) -> bool:
-    if (
-        active.rook
-        or active.symmetric
-        or active.height != active.width
-        or active.rows_left < SMALLEST_DENSE_CORE
-    ):
+    if not is_plain(active) or active.rows_left < SMALLEST_DENSE_CORE:
         return False
     return active.entries_left >= DENSE_SHARE * active.rows_left * active.columns_left
 
@@ -118,15 +172,20 @@ def _is_dense(active: Elimination) -> bool:
 def eliminate_sparse(active: Elimination, factors: Factors, work_limit: float) -> int:
     """Takes Markowitz pivots until what is left is dense or singular, or for ``work_limit`` of work."""
     stop = factors.build_work + work_limit
-    while not _is_dense(active):
-        if not choose_pivot(active):
-            active.columns_left = 0
-            break
-        if not _eliminate(active, factors):
-            return POOL_FULL
-        if factors.build_work > stop:
-            return PAUSED
-    return DONE
+    while factors.build_work <= stop:
+        if not _is_dense(active) and choose_pivot(active):
+            if not _eliminate(active, factors):
+                return POOL_FULL
+        elif active.postponed > 0:
+            for k in range(active.postponed):
+                if not _catch_up(active, factors, active.queue[k]):
+                    return POOL_FULL
+            active.postponed = 0
+            link_rows(active)
+        else:
+            active.columns_left = active.columns_left if _is_dense(active) else 0
+            return DONE
+    return PAUSED
 
 
 @entry
@@ -144,8 +203,10 @@ def finish(active: Elimination, factors: Factors) -> int:
                 remove_at(rows, row, k)
     lower.length = upper.length
     factors.updates, factors.eliminations.used, factors.added_entries, factors.added_work = 0, 0, 0, 0.0
-    if transpose(lower.rows, lower.columns, active.height, 0) and transpose(
-        upper.columns, rows, active.height, 0
-    ):
-        return DONE
-    return POOL_FULL
+    # Each copy lies in memory in the order in which the solves read it.
+    fits = (
+        transpose(lower.rows, lower.columns, lower.order, active.height, True, 0)
+        and transpose(upper.columns, rows, upper.order, active.height, True, 0)
+        and transpose(rows, upper.columns, upper.order, active.height, False, SPARE_ENTRIES)
+    )
+    return DONE if fits else POOL_FULL

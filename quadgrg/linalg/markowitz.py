@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from quadgrg.arithmetic.kernels import Indices, Number, Record, Vector, kernel
-from quadgrg.linalg.sparse import Lines, find
+from quadgrg.linalg.sparse import Lines, find, remove_at
 
 # Looking at more lines than this, once a pivot is in hand, rarely finds a better one.
 SEARCH_LIMIT = 4
@@ -31,7 +31,9 @@ class Elimination(Record):
     chosen: Indices
     columns: Lines
     rows: Lines
-    """The pattern alone: its values mean nothing."""
+    """The pattern alone: its values mean nothing. A column that has pivoted may still be listed."""
+    row_count: Indices
+    """The entries of each row in the columns that have not pivoted."""
     column_buckets: Buckets
     row_buckets: Buckets
     largest: Vector
@@ -44,6 +46,9 @@ class Elimination(Record):
     multiplier: Vector
     marked: Indices
     queue: Indices
+    postponed: int
+    """The first so many columns in ``queue`` are too long to update at each pivot, and wait for the end."""
+    singletons: int
     dense: Vector
     dense_capacity: int
     rows_left: int
@@ -64,6 +69,12 @@ class Elimination(Record):
     """A difference this much smaller than its operands is a zero."""
     zero: Number
     one: Number
+
+
+@kernel
+def is_plain(active: Elimination) -> bool:
+    """Whether the matrix is square and any large entry may be a pivot, so that columns go in any order."""
+    return active.height == active.width and not (active.rook or active.symmetric)
 
 
 @kernel
@@ -88,10 +99,21 @@ def unlink(buckets: Buckets, line: int) -> None:
 
 
 @kernel
+def _prune(active: Elimination, row: int) -> None:
+    """Drops the columns that have pivoted. Doing so at each pivot would mean a search of every long row."""
+    rows = active.rows
+    if rows.count[row] > active.row_count[row]:
+        for k in range(rows.start[row] + rows.count[row] - 1, rows.start[row] - 1, -1):
+            if active.row_of[rows.index[k]] >= 0:
+                remove_at(rows, row, k)
+
+
+@kernel
 def _largest_in_row(active: Elimination, row: int) -> Number:
     if active.row_largest[row] >= 0:
         return active.row_largest[row]
     rows, largest = active.rows, active.zero
+    _prune(active, row)
     for k in range(rows.start[row], rows.start[row] + rows.count[row]):
         largest = max(largest, abs(active.columns.value[find(active.columns, rows.index[k], row)]))
     active.row_largest[row] = largest
@@ -100,7 +122,7 @@ def _largest_in_row(active: Elimination, row: int) -> Number:
 
 @kernel
 def _consider(active: Elimination, row: int, column: int, size: Number) -> None:
-    count = (active.rows.count[row] - 1) * (active.columns.count[column] - 1)
+    count = (active.row_count[row] - 1) * (active.columns.count[column] - 1)
     if active.symmetric and row != column:
         return
     if count >= active.best_count or not size >= active.threshold * active.largest[column]:
@@ -121,6 +143,7 @@ def _search_column(active: Elimination, column: int) -> None:
 @kernel
 def _search_row(active: Elimination, row: int) -> None:
     rows, columns = active.rows, active.columns
+    _prune(active, row)
     for k in range(rows.start[row], rows.start[row] + rows.count[row]):
         column = rows.index[k]
         if (rows.count[row] - 1) * (columns.count[column] - 1) < active.best_count:
@@ -139,8 +162,13 @@ def choose_pivot(active: Elimination) -> bool:
                 _search_column(active, column)
                 column = active.column_buckets.following[column]
             else:
+                following = active.row_buckets.following[row]
                 _search_row(active, row)
-                row = active.row_buckets.following[row]
+                if active.best_count == NO_FILL_COUNT:
+                    # No entry was large enough. Until the row changes, its columns' searches cover it.
+                    unlink(active.row_buckets, row)
+                    link(active.row_buckets, row, 0)
+                row = following
             searched += 1
             if active.best_count <= (count - 1) * (count - 1):
                 return True

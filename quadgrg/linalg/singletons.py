@@ -3,13 +3,21 @@
 from __future__ import annotations
 
 from quadgrg.arithmetic.kernels import entry, kernel
-from quadgrg.linalg.elimination import PAUSED, POOL_FULL, WORK_PER_ENTRY, record_pivot
+from quadgrg.linalg.elimination import (
+    PAUSED,
+    POOL_FULL,
+    SPARE_ENTRIES,
+    WORK_PER_ENTRY,
+    enlist,
+    link_rows,
+    record_pivot,
+)
 from quadgrg.linalg.factors import Factors
-from quadgrg.linalg.markowitz import Elimination, link
+from quadgrg.linalg.markowitz import Elimination, is_plain
 from quadgrg.linalg.sparse import Lines, append, find, lay_out, open_line, remove_at
 
-# Room left in each line for fill, before it has to move.
-SPARE_ENTRIES = 4
+# A column is postponed if the square of its length is this many times the number of rows.
+LONG_COLUMN = 100
 # The cost of the calls from Python around one factorisation, in the units of WORK_PER_ENTRY.
 WORK_PER_CALL = 150_000.0
 
@@ -25,7 +33,7 @@ def _load_rows(active: Elimination, factors: Factors, matrix: Lines) -> bool:
         active.row_of[column], active.columns.count[column] = -1, 0
         for k in range(matrix.start[source], matrix.start[source] + matrix.count[source]):
             rows.count[matrix.index[k]] += 1
-    if not lay_out(rows, active.height, SPARE_ENTRIES):
+    if not lay_out(rows, active.height):
         return False
     for column in range(active.width):
         source = active.chosen[column]
@@ -34,7 +42,7 @@ def _load_rows(active: Elimination, factors: Factors, matrix: Lines) -> bool:
                 append(rows, matrix.index[k], column, matrix.value[k])
                 active.columns.count[column] += 1
     for row in range(active.height):
-        active.rows.count[row] = rows.count[row]
+        active.row_count[row] = rows.count[row]
     factors.build_work = WORK_PER_CALL + WORK_PER_ENTRY * rows.used
     return True
 
@@ -68,7 +76,7 @@ def _take_column_singletons(active: Elimination, factors: Factors, matrix: Lines
 
 @kernel
 def _take_row_singletons(active: Elimination, factors: Factors, matrix: Lines) -> bool:
-    rows, left, queue, lower = factors.upper.rows, active.rows.count, active.queue, factors.lower.columns
+    rows, left, queue, lower = factors.upper.rows, active.row_count, active.queue, factors.lower.columns
     waiting = 0
     for row in range(active.height):
         if left[row] == 1 and active.column_of[row] < 0:
@@ -104,28 +112,31 @@ def _load_nucleus(active: Elimination, factors: Factors, matrix: Lines) -> bool:
     """Copies what the singletons left into the lines that can fill in."""
     columns, rows = active.columns, active.rows
     columns.used, rows.used, active.entries_left = 0, 0, 0
+    active.postponed, active.singletons = 0, factors.upper.length
     for count in range(max(active.height, active.width) + 1):
-        active.column_buckets.first[count], active.row_buckets.first[count] = -1, -1
+        active.column_buckets.first[count] = -1
     for row in range(active.height):
         if active.column_of[row] < 0:
-            factors.upper.rows.count[row] = 0
-            link(active.row_buckets, row, rows.count[row])
-            if not open_line(rows, row, rows.count[row] + SPARE_ENTRIES):
+            if not open_line(rows, row, active.row_count[row] + SPARE_ENTRIES):
                 return False
+            factors.upper.rows.count[row], active.row_count[row] = 0, 0
     for column in range(active.width):
         if active.row_of[column] >= 0:
             continue
         if not open_line(columns, column, columns.count[column] + SPARE_ENTRIES):
             return False
-        source, largest = active.chosen[column], active.zero
+        source = active.chosen[column]
         for k in range(matrix.start[source], matrix.start[source] + matrix.count[source]):
             if active.column_of[matrix.index[k]] < 0 and matrix.value[k] != 0:
                 append(columns, column, matrix.index[k], matrix.value[k])
-                append(rows, matrix.index[k], column, active.zero)
-                largest = max(largest, abs(matrix.value[k]))
-        active.largest[column] = largest
-        active.entries_left += columns.count[column]
-        link(active.column_buckets, column, columns.count[column])
+        length = columns.count[column]
+        active.entries_left += length
+        if is_plain(active) and length * length > LONG_COLUMN * active.rows_left:
+            active.queue[active.postponed] = column
+            active.postponed += 1
+        elif not enlist(active, column):
+            return False
+    link_rows(active)
     return True
 
 

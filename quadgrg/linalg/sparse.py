@@ -106,25 +106,31 @@ def remove_at(lines: Lines, line: int, k: int) -> None:
 
 
 @kernel
-def lay_out(lines: Lines, size: int, spare: int) -> bool:
-    """Empties the pool and opens each line with room for its ``count`` and ``spare`` more."""
+def lay_out(lines: Lines, size: int) -> bool:
+    """Empties the pool and opens each line with room for its ``count``."""
     lines.used = 0
     fits = True
     for line in range(size):
-        fits = fits and open_line(lines, line, lines.count[line] + spare)
+        fits = fits and open_line(lines, line, lines.count[line])
     return fits
 
 
 @kernel
-def transpose(target: Lines, source: Lines, size: int, spare: int) -> bool:
-    """Makes ``target`` the transpose of the square ``source``. False if its pool is too small."""
+def transpose(target: Lines, source: Lines, order: Indices, size: int, backward: bool, spare: int) -> bool:
+    """Makes ``target`` the transpose of the square ``source``, with its lines stored in this order.
+
+    False if its pool is too small.
+    """
     for line in range(size):
         target.count[line] = 0
     for line in range(size):
         for k in range(source.start[line], source.start[line] + source.count[line]):
             target.count[source.index[k]] += 1
-    if not lay_out(target, size, spare):
-        return False
+    target.used = 0
+    for position in range(size):
+        line = order[size - 1 - position if backward else position]
+        if not open_line(target, line, target.count[line] + spare):
+            return False
     for line in range(size):
         for k in range(source.start[line], source.start[line] + source.count[line]):
             append(target, source.index[k], line, source.value[k])
@@ -179,6 +185,14 @@ def reindex(vector: SparseVector) -> None:
         index[count] = i
         count += 1 if value[i] != 0 else 0
     vector.count = count
+
+
+@kernel
+def largest_entry(vector: SparseVector) -> Number:
+    largest = vector.zero
+    for k in range(vector.count):
+        largest = max(largest, abs(vector.value[vector.index[k]]))
+    return largest
 
 
 @kernel

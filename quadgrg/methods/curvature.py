@@ -8,7 +8,7 @@ from quadgrg.arithmetic.kernels import Number, Record, Vector, entry, kernel
 from quadgrg.linalg.factors import solve_transposed
 from quadgrg.linalg.reduced_hessian import append_column
 from quadgrg.linalg.sparse import Lines, SparseVector, add_at, add_line, clear, dot_line
-from quadgrg.methods.partition import compute_reduced_costs
+from quadgrg.methods.basic_solution import compute_reduced_costs
 from quadgrg.methods.subspace import Subspace, complete_direction, move, slope
 
 

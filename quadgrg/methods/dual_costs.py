@@ -3,13 +3,7 @@
 from __future__ import annotations
 
 from quadgrg.arithmetic.kernels import Number, entry
-from quadgrg.methods.partition import (
-    AT_LOWER,
-    AT_UPPER,
-    Partition,
-    make_nonbasic,
-    scatter,
-)
+from quadgrg.methods.partition import AT_LOWER, AT_UPPER, Partition, make_nonbasic, scatter
 from quadgrg.methods.ratio_test import room
 
 

@@ -4,12 +4,8 @@ from __future__ import annotations
 
 from quadgrg.arithmetic.kernels import entry, kernel
 from quadgrg.methods.dual_steps import DualStep, must_rise
-from quadgrg.methods.partition import (
-    AT_LOWER,
-    AT_UPPER,
-    compute_pivot_row,
-    violation,
-)
+from quadgrg.methods.exchange import compute_pivot_row
+from quadgrg.methods.partition import AT_LOWER, AT_UPPER, violation
 from quadgrg.methods.ratio_test import room
 
 
@@ -19,10 +15,14 @@ def _list_candidates(d: DualStep) -> int:
     for k in range(p.pivot_row.count):
         variable = p.pivot_row.index[k]
         speed, rises = abs(p.pivot_row.value[variable]), must_rise(d, variable)
-        if speed > p.tolerances.pivot and p.state[variable] != (AT_UPPER if rises else AT_LOWER):
-            d.candidates[count], d.speed[count] = variable, speed
-            d.margin[count] = p.z[variable] if rises else -p.z[variable]
-            count += 1
+        # Written before it is known to count, since that branch cannot be predicted.
+        d.candidates[count], d.speed[count] = variable, speed
+        d.margin[count] = p.z[variable] if rises else -p.z[variable]
+        count += (
+            1
+            if (speed > p.tolerances.pivot) & (p.state[variable] != (AT_UPPER if rises else AT_LOWER))
+            else 0
+        )
     return count
 
 

@@ -8,13 +8,9 @@ from quadgrg.linalg.sparse import sparse_vector
 from quadgrg.methods.dual_costs import make_dual_feasible, perturb_costs
 from quadgrg.methods.dual_ratio_test import choose_entering
 from quadgrg.methods.dual_steps import DualStep, choose_leaving, pivot, score_rows
+from quadgrg.methods.exchange import PIVOTED, UNSTABLE
 from quadgrg.methods.objectives import Objective
-from quadgrg.methods.partition import (
-    BETWEEN,
-    PIVOTED,
-    UNSTABLE,
-    place_nonbasics,
-)
+from quadgrg.methods.partition import BETWEEN, place_nonbasics
 from quadgrg.methods.reduced_gradient import CAREFUL_AFTER, PERTURB_AFTER
 from quadgrg.methods.workspace import Verdict, Workspace
 
@@ -125,7 +121,9 @@ class DualSimplex:
     def _refresh(self) -> None:
         partition = self.partition
         self.workspace.refresh()
-        if self.workspace.is_swamped and len(idle := np.flatnonzero(self.workspace.states == BETWEEN)):
+        if self.workspace.tolerances.is_swamped and len(
+            idle := np.flatnonzero(self.workspace.states == BETWEEN)
+        ):
             self.workspace.note_setback()
             self.workspace.rebalance(idle)
         self.workspace.compute_reduced_costs()

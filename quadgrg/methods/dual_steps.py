@@ -7,19 +7,8 @@ from dataclasses import dataclass
 from quadgrg.arithmetic.kernels import Estimates, Indices, Number, Record, Vector, entry, estimate, kernel
 from quadgrg.linalg.factors import solve
 from quadgrg.linalg.sparse import SparseVector, add_line, clear, copy_vector
-from quadgrg.methods.partition import (
-    AT_LOWER,
-    AT_UPPER,
-    BETWEEN,
-    UNSTABLE,
-    Partition,
-    compute_column,
-    compute_inverse_row,
-    exchange,
-    make_nonbasic,
-    pivot_is_stable,
-    violation,
-)
+from quadgrg.methods.exchange import UNSTABLE, compute_column, compute_inverse_row, exchange, pivot_is_stable
+from quadgrg.methods.partition import AT_LOWER, AT_UPPER, BETWEEN, Partition, make_nonbasic, violation
 
 # Updated weights can cancel to nothing; no row of B^-1 of a scaled matrix is this short.
 SMALLEST_WEIGHT = 1e-4

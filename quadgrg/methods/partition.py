@@ -1,4 +1,4 @@
-"""The split of the variables of  [A -I] x = 0  into basic, superbasic and nonbasic, and its basic steps.
+"""The split of the variables of  [A -I] x = 0  into basic, superbasic and nonbasic.
 
 The slack of row i is variable n + i. With B the basic columns, y solves B'y = g_B and z = g - [A -I]'y.
 """
@@ -7,25 +7,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from quadgrg.arithmetic.base import Arithmetic
 from quadgrg.arithmetic.kernels import Estimates, Indices, Number, Record, Vector, entry, kernel
-from quadgrg.linalg.factors import Factors, replace_column, solve, solve_transposed
-from quadgrg.linalg.sparse import (
-    Lines,
-    SparseVector,
-    add_at,
-    add_line,
-    append,
-    clear,
-    dot_line,
-    lay_out,
-    reindex,
-)
+from quadgrg.linalg.factors import Factors
+from quadgrg.linalg.sparse import Lines, SparseVector, append, empty_lines, lay_out, sparse_vector
 
 BASIC, FIXED, AT_LOWER, AT_UPPER, BETWEEN, SUPERBASIC = range(6)
 """States of a variable. BETWEEN is nonbasic away from its bounds; those from AT_LOWER on can move."""
-
-PIVOTED, WORN, UNSTABLE = range(3)
-"""Outcomes of an exchange: done; done, but B must be factorised afresh; refused."""
 
 RANDOM_RANGE = 1 << 20
 
@@ -80,6 +70,42 @@ class Partition(Record):
     infinity: Number
 
 
+def new_partition(
+    arithmetic: Arithmetic, columns: Lines, factors: Factors, tolerances: Tolerances
+) -> Partition:
+    """With every variable nonbasic at a lower bound of zero."""
+    height, size, space = factors.size, len(columns.start), arithmetic.index_space
+    vectors = {name: arithmetic.zeros(size) for name in ("lower", "upper", "x", "gradient", "z")}
+    partition = Partition(
+        height=height,
+        size=size,
+        columns=columns,
+        rows=empty_lines(arithmetic, height, columns.used),
+        movable=space(height),
+        place=space(columns.used),
+        origin=space(columns.used),
+        factors=factors,
+        **vectors,
+        y=sparse_vector(arithmetic, height),
+        state=arithmetic.indices(np.full(size, AT_LOWER)),
+        basic=space(height),
+        column=sparse_vector(arithmetic, height),
+        inverse_row=sparse_vector(arithmetic, height),
+        pivot_row=sparse_vector(arithmetic, size + 1),
+        seen=space(size),
+        edge_weight=arithmetic.estimates(size, 1.0),
+        tolerances=tolerances,
+        careful=False,
+        degenerate_steps=0,
+        zero=arithmetic.zero,
+        one=arithmetic.one,
+        infinity=arithmetic.infinity,
+    )
+    partition = arithmetic.record(partition)
+    copy_rows(partition)
+    return partition
+
+
 @kernel
 def scatter(variable: int, seed: int) -> int:
     """A repeatable pseudo-random integer from RANDOM_RANGE to twice that."""
@@ -117,7 +143,7 @@ def copy_rows(p: Partition) -> None:
         rows.count[row] = 0
     for k in range(columns.used):
         rows.count[columns.index[k]] += 1
-    lay_out(rows, p.height, 0)
+    lay_out(rows, p.height)
     for sweep in range(2):
         for row in range(p.height):
             p.movable[row] = rows.count[row]
@@ -162,63 +188,6 @@ def place_nonbasics(p: Partition) -> None:
             make_nonbasic(p, variable, state)
 
 
-@entry
-def compute_basics(p: Partition) -> None:
-    """Solves for x_B from the other variables. Uses ``y`` as scratch."""
-    clear(p.y)
-    for variable in range(p.size):
-        if p.state[variable] != BASIC and p.x[variable] != 0:
-            add_line(p.y, p.columns, variable, -p.x[variable])
-    solve(p.factors, p.y, False)
-    for row in range(p.height):
-        p.x[p.basic[row]] = p.y.value[row]
-
-
-@entry
-def compute_reduced_costs(p: Partition) -> None:
-    """y and z from the gradient."""
-    for row in range(p.height):
-        p.y.value[row] = p.gradient[p.basic[row]]
-    reindex(p.y)
-    solve_transposed(p.factors, p.y, False)
-    for variable in range(p.size):
-        if p.state[variable] == BASIC:
-            p.z[variable] = p.zero
-        else:
-            p.z[variable] = p.gradient[variable] - dot_line(p.columns, variable, p.y.value, p.zero)
-
-
-@kernel
-def largest_entry(vector: SparseVector) -> Number:
-    largest = vector.zero
-    for k in range(vector.count):
-        largest = max(largest, abs(vector.value[vector.index[k]]))
-    return largest
-
-
-@entry
-def refine_basics(p: Partition) -> Number:
-    """One step of refinement on x_B. Returns its size, which is that of the rounding noise in x."""
-    clear(p.y)
-    for variable in range(p.size):
-        if p.x[variable] != 0:
-            add_line(p.y, p.columns, variable, p.x[variable])
-    solve(p.factors, p.y, False)
-    for k in range(p.y.count):
-        p.x[p.basic[p.y.index[k]]] -= p.y.value[p.y.index[k]]
-    return largest_entry(p.y)
-
-
-@entry
-def dual_noise(p: Partition) -> Number:
-    """The size of a step of refinement on y, just after ``compute_reduced_costs``."""
-    for row in range(p.height):
-        p.inverse_row.value[row] = dot_line(p.columns, p.basic[row], p.y.value, -p.gradient[p.basic[row]])
-    reindex(p.inverse_row)
-    solve_transposed(p.factors, p.inverse_row, False)
-    return largest_entry(p.inverse_row)
-
-
 @kernel
 def violation(p: Partition, variable: int) -> Number:
     """How far a variable is outside its bounds."""
@@ -242,67 +211,3 @@ def inner_product(p: Partition, first: Vector, second: Vector) -> Number:
     for variable in range(p.size):
         total += first[variable] * second[variable]
     return total
-
-
-@entry
-def compute_column(p: Partition, variable: int) -> None:
-    clear(p.column)
-    add_line(p.column, p.columns, variable, p.one)
-    solve(p.factors, p.column, True)
-
-
-@entry
-def compute_inverse_row(p: Partition, row: int) -> None:
-    clear(p.inverse_row)
-    add_at(p.inverse_row, row, p.one)
-    solve_transposed(p.factors, p.inverse_row, True)
-
-
-@entry
-def compute_pivot_row(p: Partition) -> None:
-    """pivot_row <- inverse_row' [A -I], visiting only the rows that count."""
-    result, rows, seen = p.pivot_row, p.rows, p.seen
-    index, value, total = rows.index, rows.value, result.value
-    clear(result)
-    count = 0
-    for position in range(p.inverse_row.count):
-        row = p.inverse_row.index[position]
-        multiple = p.inverse_row.value[row]
-        for k in range(rows.start[row], rows.start[row] + p.movable[row]):
-            variable = index[k]
-            total[variable] += multiple * value[k]
-            result.index[count] = variable
-            count += 1 - seen[variable]
-            seen[variable] = 1
-    for k in range(count):
-        variable = result.index[k]
-        seen[variable] = 0
-        if abs(total[variable]) > p.factors.drop:
-            result.index[result.count] = variable
-            result.count += 1
-        else:
-            total[variable] = p.zero
-
-
-@kernel
-def pivot_is_stable(p: Partition, row: int, entering: int) -> bool:
-    """Fresh factors are as good as they get, so with them only a gross disagreement counts."""
-    by_column, by_row = p.column.value[row], p.pivot_row.value[entering]
-    allowed = p.tolerances.agreement if p.factors.updates > 0 else p.one / 64
-    return by_column != 0 and abs(by_column - by_row) <= allowed * abs(by_column)
-
-
-@kernel
-def exchange(p: Partition, row: int, entering: int, leaving_state: int) -> int:
-    """Makes ``entering`` basic in this row, given its ``column`` and the ``pivot_row``; updates z and B."""
-    leaving, pivot_row, z = p.basic[row], p.pivot_row, p.z
-    step = z[entering] / pivot_row.value[entering]
-    if step != 0:
-        for k in range(pivot_row.count):
-            variable = pivot_row.index[k]
-            z[variable] -= step * pivot_row.value[variable]
-    z[entering], z[leaving] = p.zero, -step
-    set_state(p, entering, BASIC)
-    set_state(p, leaving, FIXED if p.lower[leaving] == p.upper[leaving] else leaving_state)
-    p.basic[row] = entering
-    return PIVOTED if replace_column(p.factors, row, p.column.value[row]) else WORN

@@ -56,7 +56,7 @@ def polish(workspace: Workspace, objective: Objective) -> Verdict:
     small they are. A violation that is within the tolerance but far above the noise is the sign of that.
     """
     tolerance, violation = workspace.partition.tolerances.primal, largest_violation(workspace.partition)
-    if not violation > max(tolerance / TIGHTENING, CLEAR_OF_NOISE * workspace.noise):
+    if not violation > max(tolerance / TIGHTENING, CLEAR_OF_NOISE * workspace.tolerances.noise):
         return Verdict.OPTIMAL
-    with workspace.tightened(tolerance / TIGHTENING):
+    with workspace.tolerances.tightened(tolerance / TIGHTENING):
         return minimise(workspace, objective, max_iterations=POLISH_ITERATIONS + workspace.height // 4)

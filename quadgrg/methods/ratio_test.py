@@ -4,19 +4,16 @@ from __future__ import annotations
 
 from quadgrg.arithmetic.kernels import Number, entry, kernel
 from quadgrg.linalg.reduced_hessian import exchange_column
-from quadgrg.methods.partition import (
-    AT_LOWER,
-    AT_UPPER,
+from quadgrg.methods.exchange import (
     PIVOTED,
     UNSTABLE,
-    Partition,
     compute_column,
     compute_inverse_row,
     compute_pivot_row,
     exchange,
     pivot_is_stable,
-    scatter,
 )
+from quadgrg.methods.partition import AT_LOWER, AT_UPPER, Partition, scatter
 from quadgrg.methods.pricing import update_price_weights
 from quadgrg.methods.subspace import Subspace, close_position, remove_superbasic
 

@@ -10,15 +10,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from quadgrg.linalg.reduced_hessian import first_flat, make_room
+from quadgrg.methods.exchange import PIVOTED, UNSTABLE
 from quadgrg.methods.objectives import Objective, Step
-from quadgrg.methods.partition import (
-    BASIC,
-    BETWEEN,
-    PIVOTED,
-    SUPERBASIC,
-    UNSTABLE,
-    largest_violation,
-)
+from quadgrg.methods.partition import BASIC, BETWEEN, SUPERBASIC, largest_violation
 from quadgrg.methods.pricing import price, reset_price_weights
 from quadgrg.methods.ratio_test import ratio_test, retire_blocking, widen_bounds
 from quadgrg.methods.subspace import (
@@ -164,7 +158,7 @@ class ReducedGradient:
         if (
             before is not None
             and self.subspace.count > 1
-            and not value < before - workspace.tolerance * abs(value)
+            and not value < before - workspace.tolerances.usual * abs(value)
         ):
             superbasics = workspace.superbasics
             workspace.setbacks += MAX_SETBACKS // IDLE_REVIEWS_ALLOWED

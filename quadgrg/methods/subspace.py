@@ -4,18 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from quadgrg.arithmetic.base import Arithmetic
 from quadgrg.arithmetic.kernels import Estimates, Indices, Number, Record, Vector, entry, estimate
 from quadgrg.linalg.factors import solve
-from quadgrg.linalg.reduced_hessian import ReducedHessian, delete_column, descend
-from quadgrg.linalg.sparse import add_line, clear
-from quadgrg.methods.partition import (
-    SUPERBASIC,
-    Partition,
-    compute_column,
-    largest_entry,
-    make_nonbasic,
-    set_state,
-)
+from quadgrg.linalg.reduced_hessian import ReducedHessian, delete_column, descend, reduced_hessian
+from quadgrg.linalg.sparse import add_line, clear, largest_entry
+from quadgrg.methods.exchange import compute_column
+from quadgrg.methods.partition import AT_LOWER, SUPERBASIC, Partition, make_nonbasic, set_state
 
 
 @dataclass(slots=True)
@@ -40,6 +35,27 @@ class Subspace(Record):
     price_weight: Estimates
     """Devex weights: estimates of each edge's squared length within a reference set of variables."""
     in_reference: Indices
+
+
+def new_subspace(arithmetic: Arithmetic, partition: Partition) -> Subspace:
+    size = partition.size
+    subspace = Subspace(
+        partition=partition,
+        hessian=reduced_hessian(arithmetic),
+        count=0,
+        variables=arithmetic.index_space(size),
+        direction=arithmetic.zeros(size),
+        rate=arithmetic.zero,
+        curved=False,
+        growth=0.0,
+        step=arithmetic.zero,
+        blocking_row=-1,
+        blocking_position=-1,
+        blocking_state=AT_LOWER,
+        price_weight=arithmetic.estimates(size, 1.0),
+        in_reference=arithmetic.index_space(size),
+    )
+    return arithmetic.record(subspace)
 
 
 @entry

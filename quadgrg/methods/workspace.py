@@ -2,62 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from enum import Enum, auto
 from typing import Any
 
 import numpy as np
 
 from quadgrg.arithmetic.base import Arithmetic
-from quadgrg.arithmetic.exact import is_finite
 from quadgrg.arithmetic.kernels import Number, Vector
 from quadgrg.linalg.lu import LU
-from quadgrg.linalg.reduced_hessian import reduced_hessian
-from quadgrg.linalg.sparse import Lines, empty_lines, sparse_vector
+from quadgrg.linalg.sparse import Lines
+from quadgrg.methods.basic_solution import compute_basics, compute_reduced_costs, dual_noise, refine_basics
 from quadgrg.methods.partition import (
     AT_LOWER,
     BASIC,
     BETWEEN,
-    RANDOM_RANGE,
     SUPERBASIC,
-    Partition,
-    Tolerances,
-    compute_basics,
-    compute_reduced_costs,
     copy_rows,
-    dual_noise,
     largest_violation,
     make_nonbasic,
+    new_partition,
     place_nonbasics,
-    refine_basics,
     set_state,
 )
-from quadgrg.methods.subspace import Subspace
+from quadgrg.methods.subspace import new_subspace
+from quadgrg.methods.tolerances import FALSE_ENDS_ALLOWED, ToleranceControl
 from quadgrg.model.monitor import Monitor
 
-# The bits of noise that the tolerances allow for in float64, where they are then 2e-9. A longer arithmetic
-# gets the harder problems, so it spends this share of its further bits on more.
-NOISE_BITS = 23
-SHARE_OF_FURTHER_BITS = 0.2
-# A tolerance stays this many times above the noise that is measured at each factorisation.
-NOISE_FACTOR = 4
-# Noise this many times the tolerance leaves nothing of the point worth keeping.
-SWAMPED = 10**6
-# A perturbation is this many times the tolerance, so that the ratio tests can see it.
-PERTURBATION_FACTOR = 128
-# Powers of epsilon. In float64 they give 5e-7, 7e-15 and 2e-13.
-PIVOT_AGREEMENT = 0.4
+# Powers of epsilon. In float64 they give 7e-15 and 2e-13.
 NEGLIGIBLE_ENTRY = 0.9
 DEPENDENCE = 0.8
-# An exact arithmetic has no epsilon to take a perturbation from.
-EXACT_PERTURBATION_BITS = 60
-
 # x and z are recomputed with each factorisation, at about this cost in the units of its ``build_work``.
 WORK_PER_MATRIX_ENTRY = 5.0
-
-FALSE_ENDS_ALLOWED = 12
-LOOSENING = 64
 # Failed pivots and repairs that one run may have before its arithmetic is judged too short.
 MAX_SETBACKS = 50
 
@@ -83,22 +59,14 @@ class Workspace:
         self.lu = LU(arithmetic, height, monitor.check)
         self.lu.negligible = arithmetic.tolerance(DEPENDENCE)
         self.lu.factors.drop = arithmetic.tolerance(NEGLIGIBLE_ENTRY)
-        further_bits = (arithmetic.bits or 53) - 53
-        with arithmetic.active():
-            self.tolerance = arithmetic.epsilon * 2 ** (
-                NOISE_BITS + round(SHARE_OF_FURTHER_BITS * further_bits)
-            )
-        """The primal and dual tolerance, wherever rounding noise is no larger."""
-        self.noise = arithmetic.zero
+        self.tolerances = ToleranceControl(arithmetic)
         self.in_users_units: Callable[[Number], Any] = lambda value: value
         """Set by a driver that has scaled the objective."""
         self.after_report: Callable[[], None] | None = None
         """Lets a driver look at a run between two factorisations, and end it by raising."""
         self.superbasic_limit: int | None = None
-        self._ends = 0
-        self._tight: Number | None = None
-        self.partition = self._new_partition(columns)
-        self.subspace = self._new_subspace()
+        self.partition = new_partition(arithmetic, columns, self.lu.factors, self.tolerances.current)
+        self.subspace = new_subspace(arithmetic, self.partition)
         self.setbacks = 0
         self.farkas_row: tuple[int, bool] | None = None
         """After INFEASIBLE: the basic variable that cannot reach its bounds, and whether it is below them."""
@@ -134,7 +102,7 @@ class Workspace:
         states = np.where(states == SUPERBASIC, BETWEEN, states)
         unchanged = same_basis and np.array_equal(states >= AT_LOWER, self.states >= AT_LOWER)
         partition.state, partition.x, self.bounds = self.arithmetic.indices(states), x, bounds
-        self.subspace.count = self.subspace.hessian.size = self._ends = 0
+        self.subspace.count = self.subspace.hessian.size = self.tolerances.ends = 0
         if not unchanged:
             copy_rows(partition)
         self.restore_bounds()
@@ -181,7 +149,7 @@ class Workspace:
         if replaced is not None:
             self.hold_superbasics()
             for variable in np.setdiff1d(replaced, basic).tolist():
-                if self.is_swamped:
+                if self.tolerances.is_swamped:
                     partition.x[variable] = self.arithmetic.zero
                 make_nonbasic(partition, variable, BETWEEN)
             for variable in np.setdiff1d(basic, replaced).tolist():
@@ -193,29 +161,14 @@ class Workspace:
     def compute_basics(self) -> None:
         """x_B, and the primal tolerance that its noise calls for."""
         compute_basics(self.partition)
-        if self.tolerance:
-            self.noise = refine_basics(self.partition)
-            self.partition.tolerances.primal = self._above(self.noise) if self._tight is None else self._tight
+        if self.tolerances.adapts:
+            self.tolerances.follow_primal(refine_basics(self.partition))
 
     def compute_reduced_costs(self) -> None:
         """y and z, and the dual tolerance that their noise calls for."""
         compute_reduced_costs(self.partition)
-        if self.tolerance:
-            self.partition.tolerances.dual = self._above(dual_noise(self.partition))
-
-    def _above(self, noise: Number) -> Number:
-        least = self.tolerance * LOOSENING ** max(self._ends - FALSE_ENDS_ALLOWED, 0)
-        return max(least, NOISE_FACTOR * noise) if is_finite(noise) else self.arithmetic.infinity
-
-    @contextmanager
-    def tightened(self, tolerance: Number) -> Iterator[None]:
-        """Uses this primal tolerance, whatever the noise."""
-        self._tight, usual = tolerance, self.partition.tolerances.primal
-        self.partition.tolerances.primal = tolerance
-        try:
-            yield
-        finally:
-            self._tight, self.partition.tolerances.primal = None, usual
+        if self.tolerances.adapts:
+            self.tolerances.follow_dual(dual_noise(self.partition))
 
     def report(self, value: Number | None) -> None:
         """Tells the monitor the objective's value, and the largest violation of the scaled bounds."""
@@ -241,79 +194,9 @@ class Workspace:
 
         If that keeps showing violations, they are noise that the estimate missed, and the tolerances rise.
         """
-        self._ends += 1
-        self.setbacks += self._ends > FALSE_ENDS_ALLOWED
-
-    @property
-    def is_swamped(self) -> bool:
-        """Whether B is so ill-conditioned that x_B means nothing."""
-        return not self.noise <= SWAMPED * self.tolerance
+        self.tolerances.ends += 1
+        self.setbacks += self.tolerances.ends > FALSE_ENDS_ALLOWED
 
     @property
     def is_exhausted(self) -> bool:
         return self.setbacks > MAX_SETBACKS
-
-    def _new_partition(self, columns: Lines) -> Partition:
-        arithmetic, height, size, space = self.arithmetic, self.height, self.size, self.arithmetic.index_space
-        with arithmetic.active():
-            perturbation = PERTURBATION_FACTOR * self.tolerance or arithmetic.ratio(
-                1, 2**EXACT_PERTURBATION_BITS
-            )
-            tolerances = Tolerances(
-                primal=self.tolerance,
-                dual=self.tolerance,
-                pivot=self.tolerance,
-                agreement=arithmetic.tolerance(PIVOT_AGREEMENT),
-                perturbation=perturbation / RANDOM_RANGE,
-            )
-        vectors: dict[str, Any] = {
-            name: arithmetic.zeros(size) for name in ("lower", "upper", "x", "gradient", "z")
-        }
-        partition = Partition(
-            height=height,
-            size=size,
-            columns=columns,
-            rows=empty_lines(arithmetic, height, columns.used),
-            movable=space(height),
-            place=space(columns.used),
-            origin=space(columns.used),
-            factors=self.lu.factors,
-            **vectors,
-            y=sparse_vector(arithmetic, height),
-            state=arithmetic.indices(np.full(size, AT_LOWER)),
-            basic=space(height),
-            column=sparse_vector(arithmetic, height),
-            inverse_row=sparse_vector(arithmetic, height),
-            pivot_row=sparse_vector(arithmetic, size + 1),
-            seen=space(size),
-            edge_weight=arithmetic.estimates(size, 1.0),
-            tolerances=arithmetic.record(tolerances),
-            careful=False,
-            degenerate_steps=0,
-            zero=arithmetic.zero,
-            one=arithmetic.one,
-            infinity=arithmetic.infinity,
-        )
-        partition = arithmetic.record(partition)
-        copy_rows(partition)
-        return partition
-
-    def _new_subspace(self) -> Subspace:
-        arithmetic, size = self.arithmetic, self.size
-        subspace = Subspace(
-            partition=self.partition,
-            hessian=reduced_hessian(arithmetic),
-            count=0,
-            variables=arithmetic.index_space(size),
-            direction=arithmetic.zeros(size),
-            rate=arithmetic.zero,
-            curved=False,
-            growth=0.0,
-            step=arithmetic.zero,
-            blocking_row=-1,
-            blocking_position=-1,
-            blocking_state=AT_LOWER,
-            price_weight=arithmetic.estimates(size, 1.0),
-            in_reference=arithmetic.index_space(size),
-        )
-        return arithmetic.record(subspace)

@@ -12,11 +12,11 @@ import numpy as np
 
 from quadgrg.arithmetic.exact import binary_exponent
 from quadgrg.arithmetic.kernels import Number, estimate
+from quadgrg.methods.exchange import compute_column
 from quadgrg.methods.nonlinear.model import Iterate, Model
 from quadgrg.methods.nonlinear.pattern import filled, largest
 from quadgrg.methods.nonlinear.tangent import Tangent
 from quadgrg.methods.nonlinear.traces import trace_sizes
-from quadgrg.methods.partition import compute_column
 from quadgrg.model.monitor import Monitor
 
 # A pivot under this power of epsilon, relative to the terms that it is the sum of, is no curvature.

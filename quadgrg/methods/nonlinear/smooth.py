@@ -13,6 +13,8 @@ import numpy as np
 from quadgrg.arithmetic.exact import Exact
 from quadgrg.arithmetic.kernels import Number, square_root
 from quadgrg.linalg.reduced_hessian import append_column
+from quadgrg.methods.basic_solution import compute_reduced_costs
+from quadgrg.methods.exchange import compute_column
 from quadgrg.methods.nonlinear.directions import DIRECTIONS
 from quadgrg.methods.nonlinear.line_search import Found, LineSearch
 from quadgrg.methods.nonlinear.model import Ending, Iterate, Model, Observer
@@ -21,14 +23,7 @@ from quadgrg.methods.nonlinear.pattern import largest
 from quadgrg.methods.nonlinear.restoration import Restoration
 from quadgrg.methods.nonlinear.tangent import Tangent
 from quadgrg.methods.objectives import Objective, Step
-from quadgrg.methods.partition import (
-    AT_LOWER,
-    AT_UPPER,
-    BETWEEN,
-    compute_column,
-    compute_reduced_costs,
-    set_state,
-)
+from quadgrg.methods.partition import AT_LOWER, AT_UPPER, BETWEEN, set_state
 from quadgrg.methods.reduced_gradient import ReducedGradient
 from quadgrg.methods.subspace import move, slope
 from quadgrg.methods.workspace import Verdict

@@ -8,9 +8,10 @@ from __future__ import annotations
 import numpy as np
 
 from quadgrg.linalg.sparse import Lines, packed_lines
+from quadgrg.methods.basic_solution import compute_basics
 from quadgrg.methods.nonlinear.model import Model
 from quadgrg.methods.nonlinear.pattern import Pattern, filled, largest
-from quadgrg.methods.partition import AT_LOWER, AT_UPPER, BASIC, BETWEEN, FIXED, compute_basics
+from quadgrg.methods.partition import AT_LOWER, AT_UPPER, BASIC, BETWEEN, FIXED
 from quadgrg.methods.workspace import Workspace
 from quadgrg.model.monitor import InnerMonitor, Monitor
 
@@ -58,9 +59,7 @@ class Tangent:
         self.workspace = _Workspace(arithmetic, columns, height, InnerMonitor(monitor))
         self.workspace.lu.negligible = arithmetic.tolerance(_DEPENDENCE)
         self.workspace.lu.threshold = arithmetic.ratio(1, 2)
-        self.workspace.tolerance = arithmetic.zero  # Keeps the two tolerances below as they are.
-        self.workspace.partition.tolerances.primal = arithmetic.tolerance(_FEASIBILITY)
-        self.workspace.partition.tolerances.dual = arithmetic.tolerance(_OPTIMALITY)
+        self.workspace.tolerances.fix(arithmetic.tolerance(_FEASIBILITY), arithmetic.tolerance(_OPTIMALITY))
         self.scale = filled(arithmetic, len(model.lower), 1)
         """The unit of each variable's step, and of each slack's."""
         self.entries = filled(arithmetic, len(pattern.rows))
