@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from quadgrg.arithmetic.kernels import entry, kernel
 from quadgrg.linalg.factors import replace_column, solve, solve_transposed
-from quadgrg.linalg.sparse import add_at, add_line, clear
+from quadgrg.linalg.sparse import add_at, add_line, clear, dot_line
 from quadgrg.methods.partition import AT_LOWER, BASIC, FIXED, Partition, set_state
 
 PIVOTED, WORN, UNSTABLE = range(3)
 """Outcomes of an exchange: done; done, but B must be factorised afresh; refused."""
 
 # Above this share of nonzeros in a row of B^-1, looking at every variable beats tracking those it reaches.
-DENSE_ROW = 0.1
+DENSE_ROW = 0.5
 
 
 @entry
@@ -29,39 +29,43 @@ def compute_inverse_row(p: Partition, row: int) -> None:
 
 
 @kernel
-def _list_touched(p: Partition) -> int:
-    """Puts in the pivot row's index the variables that ``inverse_row`` reaches, or all if it is dense."""
-    rows, seen, touched, count = p.rows, p.seen, p.pivot_row.index, 0
-    if p.inverse_row.count > DENSE_ROW * p.height:
-        for variable in range(p.size):
-            touched[count] = variable
-            count += 1 if p.state[variable] >= AT_LOWER else 0
-        return count
+def _multiply_by_rows(p: Partition) -> int:
+    """Visits only the rows that count. Returns how many variables it reached, which the index lists."""
+    rows, seen, reached, total = p.rows, p.seen, p.pivot_row.index, p.pivot_row.value
+    index, value, count = rows.index, rows.value, 0
     for position in range(p.inverse_row.count):
         row = p.inverse_row.index[position]
+        multiple = p.inverse_row.value[row]
         for k in range(rows.start[row], rows.start[row] + p.movable[row]):
-            variable = rows.index[k]
-            touched[count] = variable
+            variable = index[k]
+            total[variable] += multiple * value[k]
+            reached[count] = variable
             count += 1 - seen[variable]
             seen[variable] = 1
     for k in range(count):
-        seen[touched[k]] = 0
+        seen[reached[k]] = 0
+    return count
+
+
+@kernel
+def _multiply_by_columns(p: Partition) -> int:
+    """The same for a dense row, reading the matrix in the order in which it is stored."""
+    count = 0
+    for variable in range(p.size):
+        if p.state[variable] >= AT_LOWER:
+            p.pivot_row.value[variable] = dot_line(p.columns, variable, p.inverse_row.value, p.zero)
+            p.pivot_row.index[count] = variable
+            count += 1
     return count
 
 
 @entry
 def compute_pivot_row(p: Partition) -> None:
-    """pivot_row <- inverse_row' [A -I], visiting only the rows that count."""
-    result, rows = p.pivot_row, p.rows
-    index, value, total = rows.index, rows.value, result.value
+    """pivot_row <- inverse_row' [A -I]."""
+    result, total, count = p.pivot_row, p.pivot_row.value, 0
     clear(result)
-    for position in range(p.inverse_row.count):
-        row = p.inverse_row.index[position]
-        multiple = p.inverse_row.value[row]
-        for k in range(rows.start[row], rows.start[row] + p.movable[row]):
-            total[index[k]] += multiple * value[k]
-    count = 0
-    for k in range(_list_touched(p)):
+    reached = _multiply_by_columns(p) if p.inverse_row.count > DENSE_ROW * p.height else _multiply_by_rows(p)
+    for k in range(reached):
         variable = result.index[k]
         counts = abs(total[variable]) > p.factors.drop
         total[variable] = total[variable] if counts else p.zero
