@@ -11,7 +11,7 @@ import pytest
 from precision_tests.references import fraction
 from quadgrg import Problem
 from quadgrg.arithmetic.exact import to_exact
-from quadgrg.driver import stages
+from quadgrg.driver import sizes
 from quadgrg.linalg.coded import CodedMatrix
 
 INF = math.inf
@@ -23,9 +23,9 @@ every_route = pytest.mark.parametrize("route", ["rational", "interpreted", "comp
 @contextmanager
 def routed(route):
     """Sends a small problem the way that a larger one would go."""
-    rational = stages.LARGEST_RATIONAL if route == "rational" else -1
-    interpreted = 0 if route == "compiled" else stages.LARGEST_INTERPRETED
-    with mock.patch.multiple(stages, LARGEST_RATIONAL=rational, LARGEST_INTERPRETED=interpreted):
+    rational = sizes.LARGEST_RATIONAL if route == "rational" else -1
+    interpreted = 0 if route == "compiled" else sizes.LARGEST_INTERPRETED
+    with mock.patch.multiple(sizes, LARGEST_RATIONAL=rational, LARGEST_INTERPRETED=interpreted):
         yield
 
 

@@ -87,6 +87,9 @@ rows = numpy.random.default_rng(0).integers(1, 9, (10, 10))
 assert quadgrg.linprog([-1] * 10, rows, [1] * 10).success
 assert quadgrg.linprog([-1] * 10, numpy.random.default_rng(0).integers(1, 99, (300, 10)), [1] * 300).success
 assert quadgrg.minimize(lambda x: ((rows @ x - 1) ** 2).sum() + (x**4).sum(), [0.0] * 10).success
+tall = numpy.random.default_rng(0).integers(1, 99, (300, 10))
+ceiling = {{"type": "ineq", "fun": lambda x: 1 - tall @ x}}
+assert quadgrg.minimize(lambda x: ((x - 1) ** 4).sum(), [0.0] * 10, constraints=ceiling).success
 assert quadgrg.solve(quadgrg.read({str(EXAMPLE)!r})).success
 print(sorted({{"numba", "llvmlite", "scipy", "cobra", "sympy", "pandas"}} & set(sys.modules)))
 """

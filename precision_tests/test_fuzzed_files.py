@@ -14,10 +14,10 @@ from gmpy2 import mpq
 
 import quadgrg
 from precision_tests.sample_files import SAMPLES, edited, matlab_model
+from quadgrg.expressions.graph import is_formula
 from quadgrg.expressions.parser import parse_formula
 from quadgrg.formats.saving import load_start
 from quadgrg.model.errors import FormatError
-from quadgrg.model.problem import is_formula
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::quadgrg.model.errors.QuadgrgWarning", "error::RuntimeWarning"

@@ -2,6 +2,7 @@
 
 import json
 from fractions import Fraction as F
+from unittest import mock
 
 import mpmath
 import pytest
@@ -10,6 +11,7 @@ import quadgrg
 from precision_tests.benchmarks.community import community
 from precision_tests.references import correct_digits, fraction
 from precision_tests.small_problems import EXAMPLE, routed
+from quadgrg.driver.engine import Engine
 
 exact = mpmath.MPContext()
 exact.dps = 260
@@ -123,3 +125,22 @@ def test_a_community_of_copies_grows_as_one_does():
 def test_a_rate_at_which_a_coefficient_is_undefined_is_refused():
     with pytest.raises(quadgrg.InputError, match="growth rate"):
         quadgrg.solve(quadgrg.read(EXAMPLE).at_growth(0))
+
+
+@pytest.mark.parametrize("noise", [1e-10, -1e-10])
+def test_noise_in_a_blocked_flux_does_not_stop_newton_s_method(model, noise):
+    problem = model(({"b": "-mu"}, 0, 9), ({"b": 1}, 0, 0), *fed(2, "mu"))
+    values = Engine.values
+
+    def noisy(engine):
+        x = values(engine)
+        x[0] += noise * (engine.arithmetic.bits == 53)
+        return x
+
+    with (
+        mock.patch.object(Engine, "values", noisy),
+        mock.patch.object(Engine, "run", autospec=True, side_effect=Engine.run) as run,
+    ):
+        result = quadgrg.solve(problem)
+    assert correct_digits(result.objective, exact.sqrt(2)) >= 30 == result.digits
+    assert sum(call.args[0].arithmetic.bits != 53 for call in run.call_args_list) < 10

@@ -144,6 +144,7 @@ MANY_HUGE = "".join(f" x{k} wood {k}e99999\n" for k in range(1, 1100))
         ("cell.xml", "<fbc:or>", "<fbc:or>" * 300, "nested deeper than the limit"),
         ("cell.xml", "<annotation>", "<annotation>" * 300, "nested deeper than the limit"),
         ("cell_me.json", "-mu1/100", "mu1**9**9**9", "limit"),
+        ("cell_me.json", "-mu1/100", "+".join(f"mu1*({k}**999)**99" for k in range(2, 5000)), "in all"),
         ("cell_me.json", "-mu1/100", "(" * 2000 + "mu1" + ")" * 2000, "deeper than the limit"),
     ],
     ids=lambda value: value[:20],

@@ -17,6 +17,7 @@ from quadgrg.driver.first_order import FirstOrder
 from quadgrg.driver.presolve import first_basis
 from quadgrg.driver.presolve.first_basis import FirstBasis
 from quadgrg.driver.program import Program
+from quadgrg.linalg.products import Floats
 from quadgrg.model.monitor import Monitor
 from quadgrg.model.options import Options
 
@@ -134,7 +135,7 @@ def test_first_order_prices_are_those_of_the_optimum():
     program = Program.of(problem([-1, -1, 0], [(-INF, [3, 1, 1], 1), (2, [1, 7, 0], 2)]))
     pattern, double = program.constraints.matrix, Float64()
     vectors = (vector.array(double) for vector in (program.cost, program.lower, program.upper))
-    method = FirstOrder(pattern, program.entries.array(double)[pattern.codes], *vectors)
+    method = FirstOrder(Floats(pattern, program.entries.array(double)[pattern.codes]), *vectors)
     assert method.reduced_costs(3, lambda: None) is None
     assert method.reduced_costs(5000, lambda: None)[:4] == pytest.approx([0, 0, 0.3, -0.3], abs=1e-5)
 
@@ -150,3 +151,15 @@ def test_block_steps_on_singular_and_degenerate_qps(route, generator, span):
         mock.patch.object(stages, "MANY_SUPERBASICS", 0),
     ):
         assert_optimum(quadgrg.solve(problem(*data)), objective)
+
+
+def test_double_precision_is_optimal_only_at_a_point_that_verifies():
+    """Among these, some have a good objective beside a wrong sign or a violated bound."""
+    demoted = 0
+    for generator in map(random.Random, range(300, 600)):
+        size = generator.randint(1, 8), generator.randint(2, 8)
+        given = problem(*around_optimum(generator, *size, generator.choice([0, 3, 8]))[0])
+        result = quadgrg.solve(given, precision="double")
+        assert not result.success or quadgrg.verify(given, result)
+        demoted += result.status == "inaccurate" and result.digits >= 6
+    assert demoted

@@ -97,3 +97,20 @@ def test_dependent_columns_are_replaced_by_slacks(arithmetic, rook, density):
 def test_rook_pivoting_picks_the_better_of_too_many_columns(arithmetic):
     columns = [{0: Fraction(1, 10**9)}, {1: 1}, {0: 1, 1: 1}]
     assert sorted(LU(arithmetic, 2).factorise(as_lines(arithmetic, columns), range(3), rook=True)) == [1, 2]
+
+
+@every_arithmetic
+@pytest.mark.parametrize("dependent", [False, True])
+def test_long_columns_wait_for_the_end(arithmetic, dependent):
+    generator, size = random.Random(5), 130
+    columns = [
+        {j: Fraction(3), (j + 1) % size: Fraction(1), (j + 5) % size: Fraction(-1)} for j in range(size)
+    ]
+    columns[:2] = random_columns(generator, size, 2, 1.0)
+    if dependent:
+        columns[1] = {i: 2 * value for i, value in columns[0].items()}
+    lu = LU(arithmetic, size)
+    lu.negligible = arithmetic.tolerance(0.75)
+    column_of = lu.factorise(as_lines(arithmetic, columns), range(size))
+    assert list(column_of).count(-1) == dependent
+    assert_solves(lu, repaired(columns, column_of), generator, size)

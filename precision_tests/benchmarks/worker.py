@@ -13,6 +13,7 @@ import sys
 import tempfile
 import time
 import warnings
+from contextlib import suppress
 
 import quadgrg
 from precision_tests.benchmarks.community import community
@@ -64,11 +65,12 @@ def answer(solver, job):
     try:
         if receiver.poll(job["time_limit"] + (GRACE_SECONDS if solver == "quadgrg" else 2)):
             return receiver.recv()
-        os.killpg(process.pid, signal.SIGKILL)
         return {"status": "limit", "seconds": job["time_limit"]}
     except EOFError:
         return {"status": "crashed", "seconds": job["time_limit"]}
     finally:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)  # With a session of its own, it would outlive Ctrl-C.
         process.join()
 
 

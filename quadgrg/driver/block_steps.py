@@ -12,13 +12,13 @@ It may not converge, and what it finds is only a hint in double precision.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from quadgrg.arithmetic.base import Arithmetic
 from quadgrg.linalg.coded import CodedMatrix, saddle_matrix
 from quadgrg.linalg.lu import LU
+from quadgrg.linalg.products import Floats
 from quadgrg.linalg.sparse import packed_lines
 from quadgrg.methods.partition import AT_LOWER, AT_UPPER, BASIC, FIXED
 
@@ -28,19 +28,6 @@ REFINEMENTS = 4
 TOLERANCE = 1e-9
 # The method ends in a few steps where it ends at all.
 MAX_STEPS = 25
-
-
-class Floats(NamedTuple):
-    """A matrix's pattern, and its entries in that order."""
-
-    pattern: CodedMatrix
-    values: np.ndarray
-
-    def times(self, x: np.ndarray) -> np.ndarray:
-        return np.bincount(self.pattern.rows, self.values * x[self.pattern.columns], self.pattern.shape[0])
-
-    def transposed_times(self, y: np.ndarray) -> np.ndarray:
-        return np.bincount(self.pattern.columns, self.values * y[self.pattern.rows], self.pattern.shape[1])
 
 
 class BlockSteps:

@@ -10,6 +10,7 @@ from quadgrg.arithmetic.interpreted import Float64
 from quadgrg.arithmetic.kernels import Vector
 from quadgrg.driver.first_order import FirstOrder
 from quadgrg.linalg.coded import CodedMatrix
+from quadgrg.linalg.products import Floats
 from quadgrg.methods.crash import crash
 from quadgrg.methods.dual_simplex import DualSimplex
 from quadgrg.methods.objectives import Linear
@@ -65,9 +66,9 @@ def _watcher(workspace: Workspace, pattern: CodedMatrix, cost: Vector) -> Callab
         if monitor.iterations < slow_from or in_factors < max(len(pattern.rows), FILLED_IN * in_basis):
             return
         workspace.after_report = None
-        data = map(Float64().array, (workspace.partition.columns.value, cost, *workspace.bounds))
+        values, *vectors = map(Float64().array, (workspace.partition.columns.value, cost, *workspace.bounds))
         with np.errstate(all="ignore"):
-            prices = FirstOrder(pattern, *data).reduced_costs(allowed, monitor.check)
+            prices = FirstOrder(Floats(pattern, values), *vectors).reduced_costs(allowed, monitor.check)
         if prices is not None:
             raise _Priced(prices)
 

@@ -17,12 +17,12 @@ from quadgrg.arithmetic.base import Arithmetic
 from quadgrg.arithmetic.compiled import DoubleDouble
 from quadgrg.arithmetic.exact import ZERO
 from quadgrg.arithmetic.interpreted import Float64, MultiplePrecision
-from quadgrg.driver.stages import LARGEST_INTERPRETED
-from quadgrg.linalg.coded import CodedMatrix
+from quadgrg.driver.sizes import LARGEST_INTERPRETED
+from quadgrg.linalg.coded import CodedMatrix, Entries
 from quadgrg.linalg.lu import LU
 from quadgrg.linalg.sparse import packed_lines
 from quadgrg.model.result import Basis
-from quadgrg.verification.data import Entries, Local, transposed
+from quadgrg.verification.data import Local, transposed
 
 # Hager's method rarely takes more than two.
 _MAX_STEPS = 5

@@ -10,7 +10,7 @@ from quadgrg.arithmetic.base import Arithmetic
 from quadgrg.arithmetic.compiled import CompiledFloat64, DoubleDouble
 from quadgrg.arithmetic.exact import log_sizes
 from quadgrg.arithmetic.interpreted import Float64, MultiplePrecision, Rational
-from quadgrg.driver.stages import LARGEST_INTERPRETED, LARGEST_RATIONAL
+from quadgrg.driver.sizes import LARGEST_INTERPRETED, LARGEST_RATIONAL
 from quadgrg.linalg.coded import CodedMatrix
 from quadgrg.linalg.lu import LU
 from quadgrg.linalg.sparse import packed_lines

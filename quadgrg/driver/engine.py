@@ -11,7 +11,7 @@ from quadgrg.arithmetic.base import Arithmetic
 from quadgrg.arithmetic.exact import binary_value, is_finite, log_sizes
 from quadgrg.arithmetic.interpreted import Float64
 from quadgrg.arithmetic.kernels import Number, Vector
-from quadgrg.driver.block_steps import BlockSteps, Floats
+from quadgrg.driver.block_steps import BlockSteps
 from quadgrg.driver.cold_start import solve_cold
 from quadgrg.driver.position import Position, slack_position
 from quadgrg.driver.precise_data import PreciseData
@@ -19,6 +19,7 @@ from quadgrg.driver.program import Program
 from quadgrg.driver.scaling import Scaling, objective_scale
 from quadgrg.driver.table import CodedVector, Table
 from quadgrg.linalg.coded import CodedMatrix
+from quadgrg.linalg.products import Floats
 from quadgrg.linalg.sparse import Lines, packed_lines
 from quadgrg.methods.dual_simplex import DualSimplex
 from quadgrg.methods.objectives import Linear, Objective, Quadratic
@@ -114,13 +115,20 @@ class Engine:
             step = arithmetic.scale(arithmetic.array(self.workspace.partition.x), exponents)
             return step if self._origin is None else step + arithmetic.array(self._origin)
 
+    def multipliers(self) -> np.ndarray:
+        """The unscaled y, after ``run``."""
+        return self._reduced_costs(self.program.size - self.program.height)
+
+    def _reduced_costs(self, first: int) -> np.ndarray:
+        with self.arithmetic.active():
+            z = self.arithmetic.array(self.workspace.partition.z[first:])
+            return self.arithmetic.scale(z, -self.scaling.columns[first:] - self.objective_scale)
+
     def answer(self) -> tuple[Number, np.ndarray, np.ndarray, np.ndarray]:
         """The unscaled objective, x, y and z as this arithmetic has them, after ``run``."""
-        arithmetic, x = self.arithmetic, self.values()
-        with arithmetic.active():
-            exponents = -self.scaling.columns - self.objective_scale
-            z = arithmetic.scale(arithmetic.array(self.workspace.partition.z), exponents)
-            return PreciseData(self.program, arithmetic).objective(x), x, z[len(z) - self.program.height :], z
+        x, z = self.values(), self._reduced_costs(0)
+        with self.arithmetic.active():
+            return PreciseData(self.program, self.arithmetic).objective(x), x, self.multipliers(), z
 
     def lines(self, matrix: CodedMatrix, table: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Lines:
         """A matrix with its rows and columns multiplied by these powers of two."""

@@ -19,7 +19,8 @@ from quadgrg.driver.rays import proves_infeasible
 from quadgrg.driver.settlement import Goal, Outcome
 from quadgrg.driver.stages import Stages
 from quadgrg.driver.table import Table
-from quadgrg.linalg.rational import Entries, solve_rational, solve_stationary
+from quadgrg.linalg.coded import Entries
+from quadgrg.linalg.rational import solve_rational, solve_stationary
 from quadgrg.methods.partition import BASIC, SUPERBASIC
 from quadgrg.methods.workspace import Verdict
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from quadgrg.linalg.coded import CodedMatrix
+from quadgrg.linalg.products import Floats
 
 # Shares of the first residual: the one that ends the iteration, and the largest that is still of use.
 CONVERGED = 1e-7
@@ -29,26 +30,24 @@ class _Point(NamedTuple):
 
 
 class FirstOrder:
-    """``values`` are the entries of K, in the order of its pattern."""
-
-    def __init__(
-        self, pattern: CodedMatrix, values: np.ndarray, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray
-    ) -> None:
-        (self._height, self._size), self._cost, self._lower, self._upper = pattern.shape, cost, lower, upper
-        moves = (lower < upper)[pattern.columns]
-        self._right_side = -np.bincount(
-            pattern.rows[~moves], (values * lower[pattern.columns])[~moves], self._height
+    def __init__(self, matrix: Floats, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        pattern, self._cost, self._lower, self._upper = matrix.pattern, cost, lower, upper
+        self._right_side = -matrix.times(np.where(lower < upper, 0, lower))
+        moves = np.flatnonzero((lower < upper)[pattern.columns])
+        moving = CodedMatrix.from_codes(pattern.shape, pattern.rows[moves], pattern.columns[moves], moves, [])
+        self._matrix, magnitudes = (
+            Floats(moving, matrix.values[moves]),
+            Floats(moving, abs(matrix.values[moves])),
         )
-        self._rows, self._columns, self._values = pattern.rows[moves], pattern.columns[moves], values[moves]
         # These step lengths are safe without an estimate of K's norm (Pock and Chambolle).
-        self._x_step = 1 / _or_one(np.bincount(self._columns, abs(self._values), self._size))
-        self._y_step = 1 / _or_one(np.bincount(self._rows, abs(self._values), self._height))
+        self._x_step = 1 / _or_one(magnitudes.transposed_times(np.ones(pattern.shape[0])))
+        self._y_step = 1 / _or_one(magnitudes.times(np.ones(pattern.shape[1])))
         sizes = _or_one(np.array([cost**2 @ self._x_step, self._right_side**2 @ self._y_step]))
         self._weight = float(np.sqrt(sizes[0] / sizes[1]))
 
     def reduced_costs(self, iterations: int, check: Callable[[], None]) -> np.ndarray | None:
         """z = c - K'y, or None if these iterations do not bring it near enough."""
-        point = anchor = _Point(np.clip(0.0, self._lower, self._upper), np.zeros(self._height))
+        point = anchor = _Point(np.clip(0.0, self._lower, self._upper), np.zeros(len(self._y_step)))
         age, first, at_anchor, residual = 0, 0.0, 0.0, np.inf
         for iteration in range(iterations):
             step, age = self._step(point), age + 1
@@ -73,11 +72,11 @@ class FirstOrder:
         return self._priced(self._step(point).y) if residual <= USEFUL * first else None
 
     def _priced(self, y: np.ndarray) -> np.ndarray:
-        return self._cost - np.bincount(self._columns, self._values * y[self._rows], self._size)
+        return self._cost - self._matrix.transposed_times(y)
 
     def _step(self, point: _Point) -> _Point:
         x = np.clip(point.x - self._x_step / self._weight * self._priced(point.y), self._lower, self._upper)
-        rows = np.bincount(self._rows, self._values * (2 * x - point.x)[self._columns], self._height)
+        rows = self._matrix.times(2 * x - point.x)
         return _Point(x, point.y + self._y_step * self._weight * (self._right_side - rows))
 
     def _distances(self, first: _Point, second: _Point) -> tuple[float, float]:

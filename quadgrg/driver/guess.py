@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from quadgrg.arithmetic.exact import Exact
-from quadgrg.model.problem import Problem, is_formula
+from quadgrg.expressions.graph import is_formula
+from quadgrg.model.problem import Problem, growth_is_free
 from quadgrg.model.result import Basis
 
 # Double-precision solvers leave an active variable up to about this far from its bound, relative to 1 + |x|.
@@ -40,7 +41,7 @@ class Guess:
 
 def at_guessed_rate(problem: Problem, guess: Guess, default: Exact) -> Problem:
     """An ME model at the growth rate of the guess. Any other problem is returned as it is."""
-    if problem.growth_rate is not None or not problem.depends_on_growth:
+    if not growth_is_free(problem):
         return problem
     return replace(problem, growth_rate=guess.growth_rate(problem) or default)
 

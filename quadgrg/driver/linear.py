@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from quadgrg.driver.exact import settle_exactly
+from quadgrg.driver.linear_reporting import LinearReporter
 from quadgrg.driver.position import Start, position_of
 from quadgrg.driver.program import Program
-from quadgrg.driver.reporting import Answer, Reporter, digits_to_settle
+from quadgrg.driver.reporting import Answer, digits_to_settle
+from quadgrg.driver.rough_check import with_point_checked
 from quadgrg.driver.stages import Stages, fits_double
 from quadgrg.methods.workspace import Verdict
 from quadgrg.model.errors import InputError
@@ -21,9 +23,11 @@ def solve_linear(problem: Problem, options: Options, monitor: Monitor, start: St
     program = Program.of(problem)
     stages = Stages(program, monitor)
     stages.position = None if start is None else position_of(start, problem)
-    reporter = Reporter(problem, options, stages)
+    reporter = LinearReporter(problem, options, stages)
     solve = _solve_in_double if options.precision is Precision.DOUBLE else _solve_precisely
-    return unless_stopped(lambda: solve(program, reporter), reporter.unfinished)
+    return unless_stopped(
+        lambda: with_point_checked(solve(program, reporter), problem, options, monitor), reporter.unfinished
+    )
 
 
 def unless_stopped(solve: Callable[[], Result], unfinished: Callable[[Status, str], Result]) -> Result:
@@ -35,7 +39,7 @@ def unless_stopped(solve: Callable[[], Result], unfinished: Callable[[Status, st
         return unfinished(Status.LIMIT, "interrupted")
 
 
-def _solve_precisely(program: Program, reporter: Reporter) -> Result:
+def _solve_precisely(program: Program, reporter: LinearReporter) -> Result:
     stages, digits = reporter.stages, digits_to_settle(reporter.options)
     outcome = stages.solve(program, digits)
     if reporter.options.precision is Precision.EXACT:
@@ -43,7 +47,7 @@ def _solve_precisely(program: Program, reporter: Reporter) -> Result:
     return reporter.outcome(outcome)
 
 
-def _solve_in_double(program: Program, reporter: Reporter) -> Result:
+def _solve_in_double(program: Program, reporter: LinearReporter) -> Result:
     """The numbers are the first stage's alone. The second stage runs only to count their digits."""
     stages = reporter.stages
     require_double_range(program)
@@ -56,7 +60,7 @@ def _solve_in_double(program: Program, reporter: Reporter) -> Result:
     if truth.point is None or truth.ray is not None:
         return reporter.outcome(truth)
     stages.position = position
-    return reporter.solved(rough.judged_by(Answer.of(truth.point), reporter.variables), truth.point.data)
+    return reporter.at_solution(rough.judged_by(Answer.of(truth.point), reporter.variables), truth.point.data)
 
 
 def require_double_range(program: Program) -> None:

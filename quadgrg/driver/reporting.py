@@ -1,20 +1,19 @@
-"""Turns what the stages found into a Result, in the problem's own sense and with its names."""
+"""Turns what a driver found into a Result, in the problem's own sense and with its names."""
 
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from quadgrg.arithmetic.exact import bits_for, digits_in, is_finite, log_sizes, nonzeros
+from quadgrg.arithmetic.exact import digits_in, log_sizes, nonzeros
 from quadgrg.arithmetic.interpreted import MultiplePrecision
 from quadgrg.driver.measurement import Point, least_digits
-from quadgrg.driver.precise_data import PreciseData
-from quadgrg.driver.residuals import residuals
-from quadgrg.driver.settlement import GUARD_BITS, Outcome
-from quadgrg.driver.stages import Stages
-from quadgrg.methods.workspace import Verdict
+from quadgrg.driver.position import Position
+from quadgrg.driver.residuals import Functions, residuals
+from quadgrg.model.monitor import Monitor
 from quadgrg.model.numbers import Values, bits_carried, present
 from quadgrg.model.options import DEFAULT_DIGITS, MAX_DIGITS, QUAD_BITS, Options, Precision
 from quadgrg.model.problem import Problem
@@ -39,54 +38,29 @@ class Answer(NamedTuple):
 
     def judged_by(self, truth: Answer, variables: int) -> Answer:
         """These rougher numbers, with the digits in which they agree with the truth."""
-        digits = min(truth.digits, _agreement([self.objective], [truth.objective]))
-        x_digits = min(truth.x_digits, _agreement(self.x[:variables], truth.x[:variables]))
+        digits = min(truth.digits, agreement([self.objective], [truth.objective]))
+        x_digits = min(truth.x_digits, agreement(self.x[:variables], truth.x[:variables]))
         return self._replace(digits=digits, x_digits=x_digits)
 
 
-def _agreement(values: Any, truth: Any) -> float:
-    precise = MultiplePrecision(4 * QUAD_BITS)
+def agreement(values: Any, truth: Any, bits: int = 4 * QUAD_BITS) -> float:
+    """The fewest digits in which a value agrees with its true one, worked out with this many bits."""
+    precise = MultiplePrecision(bits)
     with precise.active():
-        return least_digits(log_sizes(truth), log_sizes(precise.array(values) - precise.array(truth)))
+        true = precise.array(truth)
+        return least_digits(log_sizes(true), log_sizes(precise.array(values) - true))
 
 
-class Reporter:
-    def __init__(self, problem: Problem, options: Options, stages: Stages) -> None:
-        self.problem, self.options, self.stages = problem, options, stages
+class Reporter(ABC):
+    def __init__(self, problem: Problem, options: Options, monitor: Monitor) -> None:
+        self.problem, self.options, self.monitor = problem, options, monitor
         self.variables = problem.shape[1]
 
-    def outcome(self, outcome: Outcome) -> Result:
-        if outcome.verdict is Verdict.INFEASIBLE:
-            return self.infeasible(outcome)
-        if outcome.point is None:
-            message = "no working precision that was tried could settle the problem; check its scaling"
-            return self.unfinished(Status.FAILED, message)
-        if outcome.ray is None:
-            return self.solved(Answer.of(outcome.point), outcome.point.data)
-        x = self._rounded(outcome.point.x[: self.variables])
-        return self.result(
-            Status.UNBOUNDED,
-            "the objective improves without end along unbounded_ray; a bound or a row may be missing",
-            x=self.by_variable(x),
-            unbounded_ray=self.by_variable(outcome.ray),
-            residuals=residuals(self._precise(outcome.point.data), x, None, None),
-        )
+    @abstractmethod
+    def position(self) -> Position | None:
+        """Where the solve stands, for the result's basis."""
 
-    def infeasible(
-        self, outcome: Outcome, message: str = "no point satisfies all the rows and bounds"
-    ) -> Result:
-        if outcome.crossed is not None:
-            name = [*self.problem.variable_names, *self.problem.row_names][outcome.crossed]
-            return self.result(
-                Status.INFEASIBLE, f"{message}: the lower bound of {name!r} is above its upper"
-            )
-        return self.result(
-            Status.INFEASIBLE,
-            f"{message}; farkas_ray weights the rows that conflict",
-            farkas_ray=self.by_row(outcome.ray),
-        )
-
-    def solved(self, answer: Answer, data: PreciseData, **fields: Any) -> Result:
+    def solved(self, answer: Answer, data: Functions, **fields: Any) -> Result:
         """Optimal, or inaccurate if the answer has too few digits. ``data`` gives the residuals."""
         x, y, z = (
             self._rounded(part) for part in (answer.x[: self.variables], answer.y, answer.z[: self.variables])
@@ -98,7 +72,7 @@ class Reporter:
         if digits < required:
             remedy = "ask for digits=30" if self.options.precision else "the problem is too ill-conditioned"
             message = f"at a solution, but only {digits} digits of the objective are right; {remedy}"
-        sign, data = -1 if self.problem.maximize else 1, self._precise(data)
+        sign = -1 if self.problem.maximize else 1
         with data.arithmetic.active():
             objective = self._rounded(np.array([sign * answer.objective]))[0]
             multipliers, reduced_costs = (-y, -z) if sign < 0 else (y, z)
@@ -115,32 +89,8 @@ class Reporter:
             **fields,
         )
 
-    def _precise(self, data: PreciseData) -> PreciseData:
-        """Data for work on the rounded numbers, which rationals would not keep at their precision."""
-        shown = self.options.digits_shown
-        if shown is None or data.arithmetic.bits is not None:
-            return data
-        return PreciseData(data.program, MultiplePrecision(bits_carried(shown) + GUARD_BITS))
-
-    def unfinished(self, status: Status, message: str) -> Result:
-        """The point that the last engine had reached, of which no digit is claimed."""
-        engine = self.stages.engine
-        if engine is None:
-            return self.result(status, message)
-        data = PreciseData(engine.program, MultiplePrecision(bits_for(DEFAULT_DIGITS) + GUARD_BITS))
-        with data.arithmetic.active():
-            x = data.arithmetic.array(value if is_finite(value) else 0 for value in engine.values())
-            objective = data.objective(x) * (-1 if self.problem.maximize else 1)
-        return self.result(
-            status,
-            f"{message}; x is the point reached, which may be infeasible, and start= resumes from it",
-            objective=present(objective, self.options.digits_shown),
-            x=self.by_variable(x),
-            residuals=residuals(data, x[: self.variables], None, None),
-        )
-
     def result(self, status: Status, message: str, **fields: Any) -> Result:
-        position, monitor = self.stages.position, self.stages.monitor
+        position, monitor = self.position(), self.monitor
         basis = position.basis(self.variables) if position else None
         return Result(
             status=status,

@@ -2,21 +2,44 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Protocol
+
 import numpy as np
 
+from quadgrg.arithmetic.base import Arithmetic
 from quadgrg.arithmetic.exact import nonzeros
-from quadgrg.driver.precise_data import PreciseData
 from quadgrg.model.numbers import present
 from quadgrg.model.result import Residuals
 
 RESIDUAL_DIGITS = 3
 
 
-def residuals(data: PreciseData, x: np.ndarray, y: np.ndarray | None, z: np.ndarray | None) -> Residuals:
+class Functions(Protocol):
+    """A problem in a precise arithmetic. Its vectors are over the variables and then the slacks."""
+
+    arithmetic: Arithmetic
+    lower: np.ndarray
+    upper: np.ndarray
+
+    def zeros(self, size: int) -> np.ndarray: ...
+
+    def gradient(self, x: np.ndarray, /) -> np.ndarray: ...
+
+    @property
+    def rows(self) -> Callable[[np.ndarray], np.ndarray]:
+        """x -> c(x) - s."""
+
+    @property
+    def columns(self) -> Callable[[np.ndarray], np.ndarray]:
+        """y -> [J -I]'y."""
+
+
+def residuals(data: Functions, x: np.ndarray, y: np.ndarray | None, z: np.ndarray | None) -> Residuals:
     """x and z are over the variables alone. Without y and z, only the primal residual is found."""
     zero, shown = data.arithmetic.zero, None if data.arithmetic.bits is None else RESIDUAL_DIGITS
     with data.arithmetic.active():
-        point = np.concatenate([x, data.zeros(data.program.height)])
+        point = np.concatenate([x, data.zeros(len(data.lower) - len(x))])
         point[len(x) :] = data.rows(point)
         below, above = point < data.lower, point > data.upper
         primal = max([zero, *(data.lower[below] - point[below]), *(point[above] - data.upper[above])])

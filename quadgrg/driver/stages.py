@@ -9,31 +9,25 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from quadgrg.arithmetic.base import Arithmetic
-from quadgrg.arithmetic.compiled import CompiledFloat64, DoubleDouble
 from quadgrg.arithmetic.exact import bits_for
-from quadgrg.arithmetic.interpreted import Float64, MultiplePrecision, Rational
+from quadgrg.arithmetic.interpreted import MultiplePrecision, Rational
 from quadgrg.driver.engine import Engine
 from quadgrg.driver.position import Position
 from quadgrg.driver.presolve.first_basis import FirstBasis
 from quadgrg.driver.program import Program
 from quadgrg.driver.scaling import Scaling, choose_scaling
 from quadgrg.driver.settlement import GUARD_DIGITS, Goal, Outcome, Settlement
+from quadgrg.driver.sizes import is_small, suits_rationals, working_arithmetics
 from quadgrg.linalg.refinement import NotConverged
 from quadgrg.methods.workspace import Verdict
 from quadgrg.model.monitor import Monitor, Stopped
 from quadgrg.model.options import Options
 
-# Up to this many entries, rows and variables, interpreting the kernels is about as quick as loading them.
-LARGEST_INTERPRETED = 1000
-# So few variables need few pivots, so such a program may be this many times larger.
-FEW_VARIABLES = 10
-FEW_VARIABLES_ALLOWANCE = 25
-# Up to this many rows (and variables with curvature), rationals are as quick, and leave no doubt at all.
-LARGEST_RATIONAL = 24
 # Magnitudes beyond 2 ** this could overflow a double once they are multiplied.
 DOUBLE_RANGE = 330
 # The digits of a double's shortest decimal, which the guard digits already allow for.
 ORDINARY_LITERAL_BITS = 57
+# Building R for more than this many costs more than a measurement.
 MANY_SUPERBASICS = 200
 # Each has twice the bits of the one before.
 LONGER_ARITHMETICS = 4
@@ -49,13 +43,10 @@ class Stages:
         """The engine that last had a point."""
         self._engines: dict[str, Engine] = {}
         self._solved: Program | None = None
-        entries = len(program.constraints.matrix.rows) + len(
-            program.curvature.matrix.rows if program.curvature else ()
+        entries = sum(len(part.matrix.rows) for part in (program.constraints, program.curvature) if part)
+        self.double, self.extended = working_arithmetics(
+            is_small(program.height, program.size - program.height, entries)
         )
-        allowance = FEW_VARIABLES_ALLOWANCE if program.size - program.height <= FEW_VARIABLES else 1
-        small = entries + program.size <= allowance * LARGEST_INTERPRETED
-        self.double: Arithmetic = Float64() if small else CompiledFloat64()
-        self.extended: Arithmetic = MultiplePrecision(128) if small else DoubleDouble()
 
     def solve(self, program: Program, digits: int) -> Outcome:
         """Both stages."""
@@ -113,7 +104,7 @@ class Stages:
         """``settle`` with pivots in this arithmetic; None if it is too short for the program."""
         with self.monitor.stage(stage, arithmetic.name):
             position = self.position
-            # Building a large R again costs more than measuring first, which may show that no step is left.
+            # Measuring first may show that no step is left, and so that R is not needed.
             if position and self._solved is program and len(position.superbasics) > MANY_SUPERBASICS:
                 engine = self._engine_for(program, arithmetic)
                 engine.stand_at(program, position)
@@ -132,11 +123,7 @@ class Stages:
 
     def _ladder(self, program: Program, accuracy: int) -> Iterator[Arithmetic]:
         exact = not any(table.has_formulas for table in program.tables())
-        if (
-            exact
-            and (program.size if program.curvature else program.height) <= LARGEST_RATIONAL
-            and program.size <= LARGEST_INTERPRETED
-        ):
+        if exact and suits_rationals(program.size if program.curvature else program.height, program.size):
             yield Rational()
         if fits_double(program):
             yield self.extended

@@ -12,9 +12,10 @@ from quadgrg.arithmetic.base import Arithmetic
 from quadgrg.arithmetic.exact import Exact, log_sizes
 from quadgrg.arithmetic.interpreted import Float64, MultiplePrecision
 from quadgrg.expressions.formulas import Formulas, UndefinedValue
+from quadgrg.expressions.graph import is_formula
 from quadgrg.linalg.coded import encode
 from quadgrg.model.errors import InputError
-from quadgrg.model.problem import Coefficient, is_formula
+from quadgrg.model.problem import Coefficient
 
 # A formula may cancel, so it is evaluated with more bits than the arithmetic that asks for it.
 FORMULA_GUARD_BITS = 64

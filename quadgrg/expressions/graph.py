@@ -12,14 +12,14 @@ from typing import Any, TypeAlias
 from gmpy2 import iroot, mpq
 
 from quadgrg.arithmetic.exact import ONE, ZERO
+from quadgrg.expressions.limits import MAX_CONSTANT_BITS, size_in_bits, within_limits
 
 Term: TypeAlias = Any
 
 MINUS_ONE = -ONE
 HALF = mpq(1, 2)
 
-# Far above any real model, and small enough that exact arithmetic on a constant takes milliseconds.
-MAX_CONSTANT_BITS = 2_000_000
+# Far above any real model.
 MAX_POWER = 1_000_000
 
 
@@ -43,6 +43,10 @@ class Expression:
         return _restore_one, flatten([self])
 
 
+def is_formula(value: Any) -> bool:
+    return type(value) is Expression
+
+
 def variable(index: int) -> Expression:
     return Expression("variable", (), index)
 
@@ -52,7 +56,7 @@ def weighted_sum(terms: Iterable[Term], weights: Iterable[Any]) -> Term:
     for term in terms:
         if type(term) is Expression:
             return Expression("sum", terms, weights)
-    return _checked(sum((term * weight for term, weight in zip(terms, weights, strict=True)), ZERO))
+    return within_limits(sum((term * weight for term, weight in zip(terms, weights, strict=True)), ZERO))
 
 
 def total(terms: Sequence[Term]) -> Term:
@@ -73,11 +77,11 @@ def negate(term: Term) -> Term:
 
 def scale(term: Term, factor: Any) -> Term:
     if type(term) is not Expression:
-        return _checked(term * factor)
+        return within_limits(term * factor)
     if not factor:
         return ZERO
     if term.operator == "sum" and len(term.operands) == 1:
-        term, factor = term.operands[0], _checked(factor * term.detail[0])
+        term, factor = term.operands[0], within_limits(factor * term.detail[0])
     return term if factor == 1 else Expression("sum", (term,), (factor,))
 
 
@@ -88,7 +92,7 @@ def multiply(left: Term, right: Term) -> Term:
         return scale(left, right)
     (left, left_factor), (right, right_factor) = _without_factor(left), _without_factor(right)
     product = Expression("square", (left,)) if left is right else Expression("multiply", (left, right))
-    return scale(product, left_factor * right_factor)
+    return scale(product, within_limits(left_factor * right_factor))
 
 
 def divide(left: Term, right: Term) -> Term:
@@ -97,7 +101,7 @@ def divide(left: Term, right: Term) -> Term:
             raise ValueError("division by zero")
         return scale(left, 1 / right)
     (left, left_factor), (right, right_factor) = _without_factor(left), _without_factor(right)
-    return scale(Expression("divide", (left, right)), left_factor / right_factor)
+    return scale(Expression("divide", (left, right)), within_limits(left_factor / right_factor))
 
 
 def power(base: Term, exponent: Term) -> Term:
@@ -131,17 +135,7 @@ def rational_power(base: Any, exponent: Any) -> Any:
         if not (top_exact and bottom_exact):
             return None
         base = mpq(top, bottom)
-    return base ** int(exponent.numerator)
-
-
-def size_in_bits(constant: Any) -> int:
-    return int(max(constant.numerator.bit_length(), constant.denominator.bit_length()))
-
-
-def _checked(constant: Any) -> Any:
-    if size_in_bits(constant) > MAX_CONSTANT_BITS:
-        raise ValueError(f"a constant is past the limit of {MAX_CONSTANT_BITS} bits")
-    return constant
+    return within_limits(base ** int(exponent.numerator))
 
 
 def _without_factor(term: Term) -> tuple[Term, Any]:

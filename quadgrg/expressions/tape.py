@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from quadgrg.arithmetic.exact import ONE, ZERO
-from quadgrg.expressions.graph import Expression, Term, ordered, size_in_bits
+from quadgrg.expressions.graph import Expression, Term, ordered
+from quadgrg.expressions.limits import size_in_bits
 
 # Merging nested sums multiplies their weights. Past this size a sum is left as a node of its own.
 _LARGEST_MERGED_WEIGHT_BITS = 4096

@@ -10,10 +10,11 @@ from collections.abc import Sequence
 from math import inf
 from typing import Any
 
+from quadgrg.expressions.graph import is_formula
 from quadgrg.formats.mps_lines import LineError, Splitter, content_lines, in_either_layout
 from quadgrg.formats.source import Source
 from quadgrg.model.errors import InputError
-from quadgrg.model.problem import Problem, is_formula
+from quadgrg.model.problem import Problem
 from quadgrg.model.result import Basis
 
 _LETTERS = {"XL": "B", "XU": "B", "BS": "B", "LL": "L", "UL": "U", "SB": "S"}

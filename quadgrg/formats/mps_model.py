@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from math import inf
-from typing import Any
 
 from quadgrg.arithmetic.exact import ONE, ZERO, Exact, is_finite
 from quadgrg.formats.literals import Literals, check_bounds
@@ -186,7 +185,7 @@ class MpsModel:
         objective = self.objective_name or ""
         return Problem(
             name=self.name or source.stem,
-            matrix=_matrix((len(rows), len(self.columns)), entries),
+            matrix=CodedMatrix.from_triples((len(rows), len(self.columns)), entries),
             cost=[self._entries.get((objective, column), ZERO) for column in range(len(self.columns))],
             lower=[pair[0] for pair in bounds],
             upper=[pair[1] for pair in bounds],
@@ -244,12 +243,11 @@ class MpsModel:
                 )
                 raise source.error("QMATRIX", cause)
         entries = [(self.columns[i], self.columns[j], value) for (i, j), value in self._hessian.items()]
-        return _matrix((len(self.columns),) * 2, entries) if any(self._hessian.values()) else None
-
-
-def _matrix(shape: Any, entries: list[tuple[int, int, Exact]]) -> CodedMatrix:
-    stored = [entry for entry in entries if entry[2]]
-    return CodedMatrix.from_entries(shape, *([entry[part] for entry in stored] for part in range(3)))
+        return (
+            CodedMatrix.from_triples((len(self.columns),) * 2, entries)
+            if any(self._hessian.values())
+            else None
+        )
 
 
 def _quoted(fields: list[str]) -> str:

@@ -9,10 +9,11 @@ from math import inf
 import numpy as np
 
 from quadgrg.arithmetic.exact import ZERO
+from quadgrg.expressions.graph import is_formula
 from quadgrg.formats.literals import check_bounds
 from quadgrg.formats.source import Source
 from quadgrg.linalg.coded import CodedMatrix
-from quadgrg.model.problem import Coefficient, Problem, is_formula
+from quadgrg.model.problem import Coefficient, Problem
 
 Bounds = tuple[Coefficient, Coefficient]
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 
+from quadgrg.expressions.limits import limited_in_total
 from quadgrg.formats.cobra_json import read_cobra_json
 from quadgrg.formats.cobra_mat import read_cobra_mat
 from quadgrg.formats.matlab import is_matlab
@@ -31,7 +32,11 @@ def read(
     A file with integer variables is refused unless ``relax_integers`` asks for its continuous relaxation.
     ``encoding`` is for text in a legacy code page. A file that cannot be read raises FormatError.
     """
-    source = Source.open(path, encoding)
+    with limited_in_total():
+        return _read(Source.open(path, encoding), relax_integers)
+
+
+def _read(source: Source, relax_integers: bool) -> Problem:
     for opening, cause in _NEAR_MISSES.items():
         if source.data.startswith(opening):
             raise source.error("", cause)

@@ -8,6 +8,7 @@ import shlex
 from collections.abc import Callable
 from typing import Any
 
+from quadgrg.expressions.limits import limited_in_total
 from quadgrg.formats.nl import read_nl
 from quadgrg.formats.nl_solution import solution_text, solver_message
 from quadgrg.formats.nl_stream import open_stream
@@ -52,7 +53,8 @@ def run(words: list[str]) -> int:
     for path in filter(None, (f"{stub}.sol", output)):
         check_writable(path)
     source = Source.open(f"{stub}.nl")
-    problem = read_nl(source, relax_integers)
+    with limited_in_total():
+        problem = read_nl(source, relax_integers)
     with stop_signals():
         result = solve_with(problem, options, None, verbose)
     write_text(f"{stub}.sol", solution_text(result, open_stream(source).header))

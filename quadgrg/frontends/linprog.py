@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from quadgrg.frontends.arrays import exact_vector
 from quadgrg.frontends.linprog_problem import ImpossibleBounds, linear_problem
+from quadgrg.frontends.scipy_options import settings_from, whole
 from quadgrg.frontends.solve import solve_with
-from quadgrg.model.errors import InputError, QuadgrgWarning
+from quadgrg.model.errors import InputError
 from quadgrg.model.options import Options
 from quadgrg.model.result import Progress, Result, Status
 
@@ -47,28 +47,18 @@ def linprog(
     """
     if integrality is not None and any(exact_vector("integrality", integrality, False)):
         raise InputError("quadgrg solves continuous problems; leave out integrality to solve the relaxation")
-    if not isinstance(options, Mapping | None):
-        raise InputError(f"options must be a dictionary, not {options!r}")
-    given = dict(options or {})
-    verbose = bool(given.pop("disp", verbose))
+    given = settings_from(options, ("verbose", "time_limit", "iteration_limit"))
+    verbose = bool(given.pop("verbose", verbose))
     settings = Options(
         digits=digits,
         precision=precision,
         method="auto" if str(method).lower() in _SCIPY_METHODS else method,
         time_limit=given.pop("time_limit", time_limit),
-        iteration_limit=_whole(given.pop("maxiter", iteration_limit)),
+        iteration_limit=whole(given.pop("iteration_limit", iteration_limit)),
         callback=callback,
     )
-    if given:
-        ignored = ", ".join(map(str, given))
-        warnings.warn(f"options that do not apply: {ignored}; digits sets the accuracy", QuadgrgWarning, 2)
     try:
         problem = linear_problem(c, A_ub, b_ub, A_eq, b_eq, bounds, x0=x0, binary_floats=binary_floats)
     except ImpossibleBounds as error:
         return Result(status=Status.INFEASIBLE, message=str(error))
     return solve_with(problem, settings, start, verbose)
-
-
-def _whole(count: Any) -> Any:
-    """SciPy's users often write a count as 1e6."""
-    return int(count) if isinstance(count, float) and count.is_integer() else count

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import inspect
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from types import SimpleNamespace
 from typing import Any
 
 from quadgrg.frontends.minimize_problem import nonlinear_problem
+from quadgrg.frontends.scipy_options import settings_from, whole
 from quadgrg.frontends.solve import solve_with
-from quadgrg.model.errors import InputError, QuadgrgWarning
 from quadgrg.model.nonlinear import Nonlinear
 from quadgrg.model.options import Options
 from quadgrg.model.result import Progress, Result
@@ -21,8 +20,7 @@ _SCIPY_METHODS = (
     "nelder-mead powell cg bfgs newton-cg l-bfgs-b tnc cobyla cobyqa slsqp trust-constr dogleg trust-ncg "
     "trust-exact trust-krylov"
 )
-_SCIPY_NAMES = {"maxiter": "iteration_limit", "disp": "verbose"}
-_SETTINGS = {field.name for field in fields(Options)} | {"verbose", "start", "binary_floats"}
+_SETTINGS = {field.name for field in fields(Options)} - {"callback"} | {"verbose", "start", "binary_floats"}
 
 
 def minimize(
@@ -49,7 +47,8 @@ def minimize(
     ``binary_floats``. ``digits`` takes the place of ``tol``, and ``hessp`` is not needed. ``callback`` gets
     the point as floats, or an object with ``x`` and ``fun`` if its parameter is ``intermediate_result``.
     """
-    given = _settings(options, settings)
+    given = settings_from(options, _SETTINGS, settings)
+    given["iteration_limit"] = whole(given.get("iteration_limit"))
     verbose, start = bool(given.pop("verbose", False)), given.pop("start", None)
     binary_floats = bool(given.pop("binary_floats", False))
     given.setdefault("digits", digits)
@@ -63,19 +62,6 @@ def minimize(
         # Only the nonlinear driver has a point to show at each iteration.
         problem = replace(problem, nonlinear=problem.nonlinear or Nonlinear(()))
     return solve_with(problem, checked, start, verbose)
-
-
-def _settings(options: Any, keywords: dict[str, Any]) -> dict[str, Any]:
-    if not isinstance(options, Mapping | None):
-        raise InputError(f"options must be a dictionary, not {options!r}")
-    given = {_SCIPY_NAMES.get(name, name): value for name, value in {**(options or {}), **keywords}.items()}
-    if isinstance(limit := given.get("iteration_limit"), float) and limit.is_integer():
-        given["iteration_limit"] = int(limit)
-    if unknown := [str(name) for name in given if name not in _SETTINGS]:
-        warnings.warn(
-            f"options that do not apply: {', '.join(unknown)}; digits sets the accuracy", QuadgrgWarning, 3
-        )
-    return {name: value for name, value in given.items() if name in _SETTINGS and name != "callback"}
 
 
 def _as_scipy_calls(callback: Callable[..., Any]) -> Callable[[Progress], Any]:

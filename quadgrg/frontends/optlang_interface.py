@@ -204,9 +204,7 @@ class Model(interface.Model):
 
         return Problem(
             name=self.name or "",
-            matrix=CodedMatrix.from_entries(
-                (len(constraints), len(variables)), *(zip(*entries, strict=True) if entries else ((), (), ()))
-            ),
+            matrix=CodedMatrix.from_triples((len(constraints), len(variables)), entries),
             cost=[objective.get((j,), ZERO) for j in range(len(variables))],
             offset=objective.get((), ZERO),
             hessian=hessian_of(objective, len(variables)),

@@ -19,7 +19,7 @@ from quadgrg.metabolic.live_models import as_problem
 from quadgrg.model.errors import InputError
 from quadgrg.model.optional import optional_import
 from quadgrg.model.options import DEFAULT_DIGITS, QUAD_BITS
-from quadgrg.model.problem import Problem
+from quadgrg.model.problem import Problem, growth_is_free
 from quadgrg.model.result import Progress, Result
 from quadgrg.model.sweep import Sweep
 
@@ -133,8 +133,7 @@ def _result_sizes(result: Result) -> Iterator[tuple[str, np.ndarray]]:
 
 def _data_sizes(problem: Problem) -> Iterator[tuple[str, np.ndarray]]:
     """An ME model whose growth rate is not fixed is drawn at a typical one."""
-    needs_rate = problem.depends_on_growth and problem.growth_rate is None
-    program = Program.of(problem.at_growth(FIRST_RATE) if needs_rate else problem)
+    program = Program.of(problem.at_growth(FIRST_RATE) if growth_is_free(problem) else problem)
     yield "matrix", program.entries.sizes[problem.matrix.codes]
     yield "bounds", np.concatenate([program.lower.sizes, program.upper.sizes])
     yield "costs", program.cost.sizes

@@ -19,7 +19,7 @@ from quadgrg.metabolic.growth_result import maximise_growth
 from quadgrg.metabolic.live_models import as_problem
 from quadgrg.model.monitor import Monitor
 from quadgrg.model.options import Options, Precision
-from quadgrg.model.problem import Problem
+from quadgrg.model.problem import Problem, growth_is_free
 from quadgrg.model.result import Progress, Result, Status
 
 
@@ -66,7 +66,7 @@ def solve_with(problem: Problem | Any, options: Options, start: Any = None, verb
 
 
 def solve_watched(problem: Problem, options: Options, monitor: Monitor, start: Any) -> Result:
-    if problem.growth_rate is None and problem.depends_on_growth:
+    if growth_is_free(problem):
         return maximise_growth(problem, options, monitor, start)
     solve_one = partial(_solve_program, options=options, monitor=monitor, start=start)
     if options.feasibility_tolerance and not problem.depends_on_growth:

@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 
 from quadgrg.arithmetic.base import Arithmetic
-from quadgrg.arithmetic.exact import bits_for, digits_in, is_finite, log_sizes
+from quadgrg.arithmetic.exact import bits_for, digits_in, is_finite
 from quadgrg.arithmetic.interpreted import MultiplePrecision
 from quadgrg.driver.linear import require_double_range
-from quadgrg.driver.measurement import least_digits
 from quadgrg.driver.nonlinear.attempts import POLISH, run_attempt
 from quadgrg.driver.nonlinear.models import Models
 from quadgrg.driver.program import Program
+from quadgrg.driver.reporting import agreement
 from quadgrg.driver.stages import Stages
 from quadgrg.frontends.solve import solve_watched
 from quadgrg.metabolic.growth import GrowthSearch
@@ -92,16 +92,13 @@ def _trial(run: Run, bits: int, reference: Result) -> Trial:
     if found is None or not is_finite(found[0]):
         return Trial(bits, 0, 0, seconds, None)
     (objective, x), most = found, digits_in(bits)
-    digits = _agreement([objective], [reference.objective], min(most, reference.digits))
-    x_digits = None if x is None else _agreement(x, reference.x, min(most, reference.x_digits))
+    digits = _correct_digits([objective], [reference.objective], min(most, reference.digits))
+    x_digits = None if x is None else _correct_digits(x, reference.x, min(most, reference.x_digits))
     return Trial(bits, digits, x_digits, seconds, present(objective, most + 2))
 
 
-def _agreement(values: Any, truth: Any, most: int) -> int:
-    precise = MultiplePrecision(2 * bits_for(most + EXTRA_DIGITS_SHOWN))
-    with precise.active():
-        true = precise.array(truth)
-        digits = least_digits(log_sizes(true), log_sizes(precise.array(values) - true))
+def _correct_digits(values: Any, truth: Any, most: int) -> int:
+    digits = agreement(values, truth, 2 * bits_for(most + EXTRA_DIGITS_SHOWN))
     return math.floor(max(min(digits, most), 0))
 
 

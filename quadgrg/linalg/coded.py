@@ -9,6 +9,9 @@ from typing import Any
 
 import numpy as np
 
+Entries = list[tuple[int, int, Any]]
+"""A matrix as (row, column, value)."""
+
 
 def encode(values: Iterable[Any]) -> tuple[np.ndarray, list[Any]]:
     """(codes, table), where values that are one object share a code."""
@@ -43,6 +46,12 @@ class CodedMatrix:
     def from_entries(cls, shape: tuple[int, int], rows: Any, columns: Any, values: Any) -> CodedMatrix:
         """From entries in any order, no two in one place. Values that are one object share a code."""
         return cls.from_codes(shape, rows, columns, *encode(values))
+
+    @classmethod
+    def from_triples(cls, shape: tuple[int, int], entries: Iterable[tuple[Any, ...]]) -> CodedMatrix:
+        """From (row, column, value), no two in one place. Zeros are left out."""
+        stored = [entry for entry in entries if entry[2]]
+        return cls.from_entries(shape, *([entry[part] for entry in stored] for part in range(3)))
 
     @classmethod
     def empty(cls, shape: tuple[int, int]) -> CodedMatrix:

@@ -1,14 +1,28 @@
-"""Products of a sparse matrix with whole arrays of any arithmetic, skipping the array's zeros."""
+"""Products of a sparse matrix with whole arrays, of floats or of any arithmetic."""
 
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from quadgrg.arithmetic.base import Arithmetic
 from quadgrg.arithmetic.exact import log_sizes
 from quadgrg.linalg.coded import CodedMatrix
+
+
+class Floats(NamedTuple):
+    """A matrix in double precision: its pattern, and its entries in that order."""
+
+    pattern: CodedMatrix
+    values: np.ndarray
+
+    def times(self, x: np.ndarray) -> np.ndarray:
+        return np.bincount(self.pattern.rows, self.values * x[self.pattern.columns], self.pattern.shape[0])
+
+    def transposed_times(self, y: np.ndarray) -> np.ndarray:
+        return np.bincount(self.pattern.columns, self.values * y[self.pattern.rows], self.pattern.shape[1])
 
 
 class Pattern:

@@ -18,7 +18,7 @@ from quadgrg.arithmetic.exact import ONE, ZERO, binary_value, is_finite
 from quadgrg.arithmetic.interpreted import MultiplePrecision
 from quadgrg.driver.linear import solve_linear
 from quadgrg.driver.program import Program
-from quadgrg.expressions.graph import negate
+from quadgrg.expressions.graph import is_formula, negate
 from quadgrg.linalg.coded import CodedMatrix
 from quadgrg.metabolic import region
 from quadgrg.metabolic.bracket import SLOW_RATE
@@ -29,7 +29,7 @@ from quadgrg.model.errors import InputError, QuadgrgError
 from quadgrg.model.monitor import Monitor
 from quadgrg.model.numbers import Real
 from quadgrg.model.options import DEFAULT_DIGITS, QUAD_BITS, Options
-from quadgrg.model.problem import Problem, is_formula
+from quadgrg.model.problem import Problem, growth_is_free
 from quadgrg.model.result import Result, Status
 from quadgrg.model.summary import printable, rounded
 
@@ -102,7 +102,7 @@ def conflict(
     if result.status in (Status.FAILED, Status.LIMIT):
         raise QuadgrgError(f"the solve has no verdict to explain: {result.message}")
     if result.status is Status.INFEASIBLE:
-        if region.growth_is_free(problem) and result.growth_bracket:
+        if growth_is_free(problem) and result.growth_bracket:
             problem = problem.at_growth(str(result.growth_bracket[1]))
         return _smallest(problem, _used_rows(problem, result.farkas_ray), time_limit, problem.growth_rate)
     if not _has_no_growth(problem, result):
@@ -115,9 +115,7 @@ def conflict(
 def _solve(problem: Problem) -> Result:
     """A quadratic objective has no bearing on a conflict."""
     options, problem = Options(), problem if problem.hessian is None else problem.with_objective({})
-    return (maximise_growth if region.growth_is_free(problem) else solve_linear)(
-        problem, options, Monitor(options)
-    )
+    return (maximise_growth if growth_is_free(problem) else solve_linear)(problem, options, Monitor(options))
 
 
 def _has_no_growth(problem: Problem, result: Result) -> bool:

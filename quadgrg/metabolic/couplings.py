@@ -11,9 +11,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from quadgrg.arithmetic.exact import ONE, ZERO, Exact, is_finite
-from quadgrg.expressions.graph import weighted_sum
+from quadgrg.expressions.graph import is_formula, weighted_sum
 from quadgrg.linalg.coded import CodedMatrix
-from quadgrg.model.problem import Problem, is_formula
+from quadgrg.model.problem import Problem
 
 
 class Share(NamedTuple):
@@ -155,13 +155,9 @@ def _merged_matrix(
         if j in shares and row in places:
             parts[places[row], shares[j].column].append((value, shares[j].ratio))
     distinct: dict[Any, Any] = {}
-    entries = [
-        (*place, distinct.setdefault(value, value))
-        for place, terms in parts.items()
-        if (value := _sum(terms))
-    ]
-    columns = zip(*entries, strict=True) if entries else ((), (), ())
-    return CodedMatrix.from_entries((len(rows), width), *columns), rows
+    sums = ((place, _sum(terms)) for place, terms in parts.items())
+    entries = ((*place, distinct.setdefault(value, value)) for place, value in sums)
+    return CodedMatrix.from_triples((len(rows), width), entries), rows
 
 
 def _sum(terms: list[tuple[Any, Exact]]) -> Any:

@@ -9,9 +9,11 @@ import numpy as np
 
 from quadgrg.arithmetic.exact import ZERO, Exact, binary_value, is_finite
 from quadgrg.driver.linear import disagreement, require_double_range, unless_stopped
+from quadgrg.driver.linear_reporting import LinearReporter
 from quadgrg.driver.position import Start, position_of
 from quadgrg.driver.precise_data import PreciseData
-from quadgrg.driver.reporting import Answer, Reporter, digits_to_settle
+from quadgrg.driver.reporting import Answer, digits_to_settle
+from quadgrg.driver.rough_check import with_point_checked
 from quadgrg.driver.settlement import Outcome
 from quadgrg.driver.table import CodedVector
 from quadgrg.metabolic.bracket import FASTEST_RATE
@@ -37,7 +39,9 @@ def maximise_growth(
     search = GrowthSearch(problem, monitor, _first_rate(start))
     search.start_from(position)
     report = _GrowthReporter(problem, options, search)
-    return unless_stopped(report.solve, report.unfinished)
+    return unless_stopped(
+        lambda: with_point_checked(report.solve(), problem, options, monitor), report.unfinished
+    )
 
 
 def _first_rate(start: Start | None) -> Exact:
@@ -48,7 +52,7 @@ def _first_rate(start: Start | None) -> Exact:
 class _GrowthReporter:
     def __init__(self, problem: Problem, options: Options, search: GrowthSearch) -> None:
         self.search, self.options = search, options
-        self.reporter = Reporter(replace(problem, maximize=True), options, search.stages)
+        self.reporter = LinearReporter(replace(problem, maximize=True), options, search.stages)
 
     def solve(self) -> Result:
         search, in_double = self.search, self.options.precision is Precision.DOUBLE
@@ -121,7 +125,7 @@ class _GrowthReporter:
         digits = math.log10(int(width.denominator)) - math.log10(int(width.numerator))
         answer = Answer(-growth.rate, point.x, y, z, digits, point.x_digits)
         ray = _proof(above).ray
-        result = self.reporter.solved(
+        result = self.reporter.at_solution(
             rough.judged_by(answer, self.reporter.variables) if rough else answer,
             data,
             growth_bracket=(self._present(growth.rate), self._present(above.rate)),

@@ -7,10 +7,13 @@ rate. At t = 0 this is exactly the model at mu, so a negative maximum proves tha
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from quadgrg.arithmetic.base import Arithmetic
 from quadgrg.arithmetic.exact import ONE, ZERO, Exact, binary_value, log_sizes
+from quadgrg.arithmetic.interpreted import Float64
 from quadgrg.driver.position import Position
 from quadgrg.driver.program import Program, Structure
 from quadgrg.driver.scaling import Scaling
@@ -19,6 +22,20 @@ from quadgrg.linalg.coded import CodedMatrix
 from quadgrg.linalg.products import Product
 from quadgrg.methods.partition import AT_UPPER, BETWEEN
 from quadgrg.model.problem import Problem
+
+# Noise in double precision moves the rate by less than this share of what the whole derivative does.
+FELT_SHARE = 1e-6
+
+
+class Centre(NamedTuple):
+    """The solution of an earlier program, about which the next one is linearised."""
+
+    x: np.ndarray
+    y: np.ndarray
+    """The multipliers, as floats."""
+    is_noisy: bool
+    """Whether x has errors that the next solve can see. A blocked reaction may then seem to carry a flux,
+    and its derivative would hold t at zero."""
 
 
 class Linearised:
@@ -45,14 +62,14 @@ class Linearised:
         rate: Exact,
         longest: Exact,
         arithmetic: Arithmetic,
-        x: np.ndarray | None,
+        centre: Centre | None,
         position: Position | None,
     ) -> tuple[Program, Exact]:
-        """Linearised about x, an earlier solution of one of these programs; and the upper bound of t."""
+        """The program, and the upper bound of t."""
         model = self.model.at(rate)
         with arithmetic.active():
             slopes = [bound.table.slopes(arithmetic)[bound.codes] for bound in (model.lower, model.upper)]
-            column = self._derivative(model, arithmetic, slopes, x, position) * arithmetic.number(rate)
+            column = self._derivative(model, arithmetic, slopes, centre, position) * arithmetic.number(rate)
             longest = (
                 min(longest * rate, _until_bounds_cross(model, arithmetic, slopes[0] - slopes[1])) / rate
             )
@@ -75,7 +92,7 @@ class Linearised:
         model: Program,
         arithmetic: Arithmetic,
         slopes: list[np.ndarray],
-        x: np.ndarray | None,
+        centre: Centre | None,
         position: Position | None,
     ) -> np.ndarray:
         """A flux between its bounds may follow either: it is basic, and makes up the difference itself."""
@@ -83,15 +100,14 @@ class Linearised:
         at_upper = np.delete(position.states, self.step) == AT_UPPER if position else ~lower.astype(bool)
         carried = Product(model.constraints.by_rows, model.entries.array(arithmetic), arithmetic)
         derivative = carried(np.where(at_upper, upper, lower))
-        if x is None:
+        if centre is None:
             return derivative
-        fluxes = arithmetic.array(np.delete(x, self.step))
+        fluxes = arithmetic.array(np.delete(centre.x, self.step))
         fluxes[log_sizes(fluxes) == np.inf] = arithmetic.zero
         fixed = model.lower.array(arithmetic) == model.upper.array(arithmetic)
         fluxes[fixed] = model.lower.array(arithmetic)[fixed]
-        return derivative + Product(model.constraints.by_rows, model.entries.slopes(arithmetic), arithmetic)(
-            fluxes
-        )
+        change = Product(model.constraints.by_rows, model.entries.slopes(arithmetic), arithmetic)(fluxes)
+        return derivative + (_felt_part(change, centre.y, arithmetic) if centre.is_noisy else change)
 
     def _with_step(self, bounds: CodedVector, bound: Exact) -> CodedVector:
         table = bounds.table.extended(np.array([bound], dtype=object))
@@ -108,6 +124,17 @@ class Linearised:
         values = {j - (j > self.step): value for j, value in position.values.items() if j != self.step}
         weights = None if position.edge_weights is None else np.delete(position.edge_weights, self.step)
         return Position(np.delete(position.states, self.step), values, weights)
+
+
+def _felt_part(change: np.ndarray, y: np.ndarray, arithmetic: Arithmetic) -> np.ndarray:
+    """Only the rows that the rate depends on. Newton's step depends on y'change alone, which is kept."""
+    with Float64().active():
+        effects = y * Float64().array(change)
+        felt = abs(effects) > FELT_SHARE * abs(effects.sum())
+        correction = effects.sum() / effects[felt].sum()
+    return np.where(
+        felt, change * arithmetic.number(correction if 0 < correction < 2 else 1), arithmetic.zero
+    )
 
 
 def _until_bounds_cross(model: Program, arithmetic: Arithmetic, closing: np.ndarray) -> Exact:

@@ -12,7 +12,7 @@ from quadgrg.linalg.coded import CodedMatrix
 from quadgrg.metabolic.live_cobra import from_cobra
 from quadgrg.metabolic.symbolic import Coefficients
 from quadgrg.model.errors import InputError
-from quadgrg.model.problem import Problem, is_formula
+from quadgrg.model.problem import Problem
 
 # The parts of coralME's symbolic LP, as its tuple orders them and as its dictionary and ME_NLP name them.
 _PARTS = ("Sf", "Se", "xl", "xu", "b", "c", "cs", "mu", "lambdas", "Lr", "Lm")
@@ -95,15 +95,12 @@ def _read(values: Sequence[Any], names: Sequence[str], numbers: Coefficients) ->
 def _matrix(
     entries: Mapping[tuple[int, int], Any], height: int, reactions: Sequence[str], numbers: Coefficients
 ) -> CodedMatrix:
-    rows, columns, values = [], [], []
+    triples = []
     for row, column in sorted(entries):
         if not (0 <= row < height and 0 <= column < len(reactions)):
             raise InputError(f"the symbolic LP has a coefficient at {(row, column)}, outside its matrix")
         value = numbers.read(entries[row, column], f"reaction {reactions[column]!r}")
         if isinstance(value, float):
             raise InputError(f"reaction {reactions[column]!r}: a coefficient is infinite")
-        if is_formula(value) or value:
-            rows.append(row)
-            columns.append(column)
-            values.append(value)
-    return CodedMatrix.from_entries((height, len(reactions)), rows, columns, values)
+        triples.append((row, column, value))
+    return CodedMatrix.from_triples((height, len(reactions)), triples)

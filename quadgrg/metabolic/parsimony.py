@@ -11,17 +11,18 @@ import numpy as np
 from quadgrg.arithmetic.exact import ONE, ZERO, binary_value, is_finite
 from quadgrg.arithmetic.interpreted import MultiplePrecision
 from quadgrg.driver.linear import unless_stopped
+from quadgrg.driver.linear_reporting import LinearReporter
 from quadgrg.driver.position import Position
-from quadgrg.driver.reporting import Answer, Reporter, digits_to_settle
+from quadgrg.driver.reporting import Answer, digits_to_settle
 from quadgrg.driver.stages import Stages, resolution
-from quadgrg.expressions.graph import MINUS_ONE, negate
+from quadgrg.expressions.graph import MINUS_ONE, is_formula, negate
 from quadgrg.linalg.coded import CodedMatrix
 from quadgrg.metabolic import region
 from quadgrg.methods.partition import AT_LOWER
 from quadgrg.model.monitor import Monitor
 from quadgrg.model.numbers import Values
 from quadgrg.model.options import Options
-from quadgrg.model.problem import Problem, is_formula
+from quadgrg.model.problem import Problem, growth_is_free
 from quadgrg.model.result import Progress, Result, Status
 
 
@@ -42,7 +43,7 @@ def parsimonious(
     exact, monitor = region.checked_fraction(fraction, problem), Monitor(options)
 
     def solve() -> Result:
-        if region.growth_is_free(problem):
+        if growth_is_free(problem):
             return _least_flux(
                 region.at_fraction_of_growth(problem, exact, options, monitor), options, monitor
             )
@@ -61,12 +62,15 @@ def _least_flux(held: region.Region, options: Options, monitor: Monitor) -> Resu
     stages = Stages(program, monitor)
     if held.position is not None:
         stages.position = Position(np.insert(held.position.states, width, [AT_LOWER] * len(reversible)))
-    outcome, reporter = stages.solve(program, digits_to_settle(options)), Reporter(split, options, stages)
+    outcome, reporter = (
+        stages.solve(program, digits_to_settle(options)),
+        LinearReporter(split, options, stages),
+    )
     if outcome.point is None:
         message = "no working precision that was tried could settle the least total flux"
         return Result(status=Status.FAILED, message=message, stages=monitor.stages)
     answer, lost = Answer.of(outcome.point), held.digits_lost(outcome.point)
-    result = reporter.solved(
+    result = reporter.at_solution(
         answer._replace(digits=answer.digits - lost, x_digits=answer.x_digits - lost), outcome.point.data
     )
     fluxes = list(map(binary_value, answer.x[:width]))

@@ -11,7 +11,7 @@ from gmpy2 import mpq
 
 from quadgrg.arithmetic.base import Arithmetic
 from quadgrg.arithmetic.exact import Exact, binary_value, bits_for, is_finite
-from quadgrg.arithmetic.interpreted import MultiplePrecision
+from quadgrg.arithmetic.interpreted import Float64, MultiplePrecision
 from quadgrg.driver.active_set import ActiveSet
 from quadgrg.driver.engine import Engine
 from quadgrg.driver.measurement import held_values, without_noise
@@ -20,7 +20,7 @@ from quadgrg.driver.program import Program
 from quadgrg.driver.settlement import GUARD_BITS, Outcome
 from quadgrg.driver.stages import Stages, fits_double
 from quadgrg.linalg.refinement import NotConverged
-from quadgrg.metabolic.linearised import Linearised
+from quadgrg.metabolic.linearised import Centre, Linearised
 from quadgrg.methods.workspace import Verdict
 
 # A linearisation is not trusted beyond this many times the rate.
@@ -52,8 +52,8 @@ class Prober:
 
     def __init__(self, linearised: Linearised, stages: Stages) -> None:
         self.linearised, self.stages = linearised, stages
-        self._x: np.ndarray | None = None
-        self._has_grown = False
+        self._centre: Centre | None = None
+        self._is_from_double = False
 
     def rough(self, rate: Exact, arithmetic: Arithmetic, stage: str) -> Probe:
         """In one arithmetic alone. The verdict is only a hint."""
@@ -103,15 +103,24 @@ class Prober:
         arithmetic: Arithmetic,
         solve: Callable[[Program], tuple[Outcome, np.ndarray | None]],
     ) -> Probe:
-        def attempt(longest: Exact) -> Probe:
-            program, limit = self.linearised.at(rate, longest, arithmetic, self._x, self.stages.position)
+        def attempt(longest: Exact, is_noisy: bool) -> Probe:
+            centre = self._centre and self._centre._replace(is_noisy=is_noisy)
+            program, limit = self.linearised.at(rate, longest, arithmetic, centre, self.stages.position)
             outcome, x = solve(program)
             if x is None or not is_finite(x[self.linearised.step]):
                 return Probe(rate, outcome, limit if -1 < limit < 0 else None)
-            self._x, self._has_grown = x, True
+            self._centre, self._is_from_double = Centre(x, self._multipliers(outcome), False), in_double
             return Probe(rate, outcome, binary_value(x[self.linearised.step]))
 
-        probe = attempt(LONGEST_STEP)
-        if probe.step is None and probe.outcome.verdict is Verdict.INFEASIBLE and not self._has_grown:
-            probe = attempt(FARTHEST_STEP)
+        before, in_double = (self._centre, self.stages.position), arithmetic is self.stages.double
+        probe = attempt(LONGEST_STEP, is_noisy := self._is_from_double and not in_double)
+        if self._centre is None and probe.step is None and probe.outcome.verdict is Verdict.INFEASIBLE:
+            return attempt(FARTHEST_STEP, False)
+        if not (probe.step or is_noisy or in_double or before[0] is None):
+            self._centre, self.stages.position = before
+            return attempt(LONGEST_STEP, True)
         return probe
+
+    def _multipliers(self, outcome: Outcome) -> np.ndarray:
+        assert self.stages.engine is not None
+        return Float64().array(outcome.point.y if outcome.point else self.stages.engine.multipliers())

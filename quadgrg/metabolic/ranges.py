@@ -28,7 +28,7 @@ from quadgrg.model.errors import InputError
 from quadgrg.model.monitor import Monitor
 from quadgrg.model.names import listed, look_up
 from quadgrg.model.options import Options
-from quadgrg.model.problem import Problem
+from quadgrg.model.problem import Problem, growth_is_free
 from quadgrg.model.result import Status
 
 LEAST, GREATEST = 0, 1
@@ -49,7 +49,7 @@ def variability(
     """
     problem, options = region.linear_model(problem, "variability"), Options(digits=digits)
     exact = region.checked_fraction(fraction, problem)
-    held = "the growth rate below, " if region.growth_is_free(problem) else ""
+    held = "the growth rate below, " if growth_is_free(problem) else ""
     analysis = Analysis(
         title=f"Flux variability at {held}fraction {fraction} of the optimum",
         problem=problem,
@@ -72,7 +72,7 @@ def blocked_reactions(
 ) -> Table:
     """Those of the reactions that can carry no flux at all. There is no cut-off: 1e-25 is a flux."""
     problem, options = region.linear_model(problem, "blocked_reactions"), Options(digits=digits)
-    if region.growth_is_free(problem):
+    if growth_is_free(problem):
         raise InputError("what is blocked in an ME model depends on its growth rate; fix one first")
     analysis = Analysis(
         title="Blocked reactions",
@@ -109,7 +109,7 @@ class _End(NamedTuple):
 class _Ranges(Job):
     def __init__(self, problem: Problem, fraction: Exact | None, options: Options, monitor: Monitor) -> None:
         self.options, growth = options, None
-        if fraction is not None and region.growth_is_free(problem):
+        if fraction is not None and growth_is_free(problem):
             growth = region.at_fraction_of_growth(problem, fraction, options, monitor)
             problem, fraction = growth.problem, None
         reduced, self.shares = reduce_network(problem)

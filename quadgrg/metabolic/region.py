@@ -31,7 +31,7 @@ from quadgrg.model.errors import InputError, QuadgrgError
 from quadgrg.model.monitor import Monitor, Stopped
 from quadgrg.model.names import exact_argument
 from quadgrg.model.options import Options
-from quadgrg.model.problem import Problem
+from quadgrg.model.problem import Problem, growth_is_free
 from quadgrg.model.result import Result, Status
 
 _NO_OPTIMUM = {
@@ -45,10 +45,6 @@ def linear_model(model: Any, analysis: str) -> Problem:
     if problem.nonlinear is not None or (problem.hessian is not None and len(problem.hessian.rows)):
         raise InputError(f"{analysis} needs linear rows and a linear objective, and this problem has others")
     return problem
-
-
-def growth_is_free(problem: Problem) -> bool:
-    return problem.growth_rate is None and problem.depends_on_growth
 
 
 def checked_fraction(fraction: Any, problem: Problem) -> Exact:

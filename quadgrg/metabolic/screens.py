@@ -12,6 +12,7 @@ from quadgrg.driver.reporting import digits_to_settle
 from quadgrg.driver.settlement import Outcome
 from quadgrg.driver.stages import Stages
 from quadgrg.driver.table import CodedVector
+from quadgrg.expressions.graph import is_formula
 from quadgrg.metabolic import region
 from quadgrg.metabolic.batch import Analysis, Batch, BatchSettings
 from quadgrg.metabolic.table import Optimum, Table, claim, empty_row, row_name, table_number
@@ -23,7 +24,7 @@ from quadgrg.model.errors import InputError
 from quadgrg.model.monitor import Monitor
 from quadgrg.model.names import listed, name_of
 from quadgrg.model.options import Options
-from quadgrg.model.problem import Problem, is_formula
+from quadgrg.model.problem import Problem, growth_is_free
 from quadgrg.model.result import Result, Status
 
 
@@ -74,7 +75,7 @@ def sweep(
 def _screen(
     title: str, kind: str, problem: Problem, changes: Mapping[str, BoundChanges], digits: int | None
 ) -> Analysis:
-    options, job = Options(digits=digits), _GrowthScreen if region.growth_is_free(problem) else _LinearScreen
+    options, job = Options(digits=digits), _GrowthScreen if growth_is_free(problem) else _LinearScreen
     return Analysis(
         title=title,
         problem=problem,

@@ -69,8 +69,8 @@ def hessian_of(terms: Mapping[tuple[int, ...], Exact], size: int) -> CodedMatrix
     for pair, value in terms.items():
         for place in (pair, pair[::-1]) if len(pair) == 2 else ():
             entries[place] = entries.get(place, ZERO) + value
-    kept = [(*place, value) for place, value in entries.items() if value]
-    return CodedMatrix.from_entries((size, size), *zip(*kept, strict=True)) if kept else None
+    matrix = CodedMatrix.from_triples((size, size), ((*place, value) for place, value in entries.items()))
+    return matrix if len(matrix.rows) else None
 
 
 class Coefficients:

@@ -5,7 +5,9 @@ from __future__ import annotations
 from quadgrg.arithmetic.kernels import Number, entry
 from quadgrg.linalg.factors import solve, solve_transposed
 from quadgrg.linalg.sparse import add_line, clear, dot_line, largest_entry, reindex
-from quadgrg.methods.partition import BASIC, Partition
+from quadgrg.methods.partition import BASIC, Partition, violation
+
+CLEAR_OF_NOISE = 64
 
 
 @entry
@@ -45,6 +47,19 @@ def refine_basics(p: Partition) -> Number:
     for k in range(p.y.count):
         p.x[p.basic[p.y.index[k]]] -= p.y.value[p.y.index[k]]
     return largest_entry(p.y)
+
+
+@entry
+def violations_are_real(p: Partition, least: Number) -> bool:
+    """Just after ``refine_basics``: whether most violations above ``least`` dwarf their own correction."""
+    balance = 0
+    for row in range(p.height):
+        amount = violation(p, p.basic[row])
+        if least < amount <= CLEAR_OF_NOISE * abs(p.y.value[row]):
+            balance -= 1
+        elif amount > least and amount > CLEAR_OF_NOISE * p.factors.drop:
+            balance += 1
+    return balance > 0
 
 
 @entry

@@ -14,6 +14,8 @@ from quadgrg.methods.partition import AT_LOWER, AT_UPPER, BETWEEN, Partition, ma
 SMALLEST_WEIGHT = 1e-4
 # A row is chosen again if its true weight is this many times the one that it was chosen by.
 WEIGHT_SURPRISE = 4.0
+# Each such choice costs a solve, and after a warm start every weight may be a surprise.
+MAX_SURPRISES = 20
 TINIEST_SCORE = 1e-290
 
 
@@ -70,7 +72,7 @@ def _best_row(d: DualStep) -> int:
 @entry
 def choose_leaving(d: DualStep) -> bool:
     """Sets ``row`` to the steepest violated one, with its row of B^-1. False if none is violated."""
-    p = d.partition
+    p, surprises = d.partition, 0
     while True:
         d.row = _best_row(d)
         if d.row < 0:
@@ -82,7 +84,8 @@ def choose_leaving(d: DualStep) -> bool:
             weight += size * size
         surprise = weight > WEIGHT_SURPRISE * p.edge_weight[leaving]
         p.edge_weight[leaving] = weight
-        if not surprise:
+        surprises += 1
+        if not surprise or surprises > MAX_SURPRISES:
             d.rising = p.x[leaving] < p.lower[leaving]
             return True
         _score(d, d.row)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from quadgrg.methods.basic_solution import violations_are_real
 from quadgrg.methods.dual_simplex import DualSimplex
 from quadgrg.methods.objectives import Objective
 from quadgrg.methods.partition import largest_violation
@@ -13,7 +14,6 @@ from quadgrg.methods.workspace import Verdict, Workspace
 # Each method, on removing its perturbation, may leave the other a little to do. This rarely goes on.
 MAX_ALTERNATIONS = 20
 # For ``polish``. Its pivots may be chasing noise after all, so they are few.
-CLEAR_OF_NOISE = 64
 TIGHTENING = 2**20
 POLISH_ITERATIONS = 200
 
@@ -53,10 +53,13 @@ def polish(workspace: Workspace, objective: Objective) -> Verdict:
     """From an optimum, goes on with a far tighter primal tolerance if the values seem to need one.
 
     In a multiscale model the smallest values come from small terms alone, and so are accurate however
-    small they are. A violation that is within the tolerance but far above the noise is the sign of that.
+    small they are. Violations that are within the tolerance but far above their noise are the sign of that.
     """
-    tolerance, violation = workspace.partition.tolerances.primal, largest_violation(workspace.partition)
-    if not violation > max(tolerance / TIGHTENING, CLEAR_OF_NOISE * workspace.tolerances.noise):
+    tolerances, tight = workspace.tolerances, workspace.tolerances.usual / TIGHTENING
+    if not violations_are_real(workspace.partition, tight):
         return Verdict.OPTIMAL
-    with workspace.tolerances.tightened(tolerance / TIGHTENING):
-        return minimise(workspace, objective, max_iterations=POLISH_ITERATIONS + workspace.height // 4)
+    allowed = POLISH_ITERATIONS + workspace.height // 4
+    with tolerances.tightened(tight):
+        verdict = minimise(workspace, objective, max_iterations=allowed)
+    # Any other verdict may rest on noise, so it must hold at the usual tolerance too.
+    return verdict if verdict is Verdict.OPTIMAL else minimise(workspace, objective, max_iterations=allowed)

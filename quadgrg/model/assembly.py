@@ -48,11 +48,10 @@ class Assembly:
             (row, column, value)
             for row, coefficients in self._linear.items()
             for column, value in coefficients.items()
-            if value and row != OBJECTIVE
+            if row != OBJECTIVE
         ]
-        rows, columns, values = zip(*entries, strict=True) if entries else ((), (), ())
         return Problem(
-            matrix=CodedMatrix.from_entries((len(row_lower), self._variable_count), rows, columns, values),
+            matrix=CodedMatrix.from_triples((len(row_lower), self._variable_count), entries),
             cost=[cost.get(column, ZERO) for column in range(self._variable_count)],
             offset=self._constants.get(OBJECTIVE, ZERO),
             row_lower=self._shifted(row_lower),

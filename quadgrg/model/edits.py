@@ -8,7 +8,7 @@ from math import inf
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from quadgrg.arithmetic.exact import ONE, ZERO, Exact, is_finite
-from quadgrg.expressions.graph import Expression
+from quadgrg.expressions.graph import is_formula
 from quadgrg.model.errors import InputError
 from quadgrg.model.names import exact_argument, listed, look_up, name_of
 
@@ -41,10 +41,10 @@ def _pair(pair: Any, name: str) -> tuple[Any, Any]:
     if len(ends) != 2:
         raise InputError(f"the bounds of {name!r} must be a pair (lower, upper), not {pair!r:.60}")
     lower, upper = (
-        absent if end is None else end if _is_formula(end) else exact_argument(end, f"a bound of {name!r}")
+        absent if end is None else end if is_formula(end) else exact_argument(end, f"a bound of {name!r}")
         for end, absent in zip(ends, (-inf, inf), strict=True)
     )
-    if lower == inf or upper == -inf or (not _is_formula(lower) and not _is_formula(upper) and lower > upper):
+    if lower == inf or upper == -inf or (not is_formula(lower) and not is_formula(upper) and lower > upper):
         raise InputError(f"no value of {name!r} is within the bounds {ends[0]} and {ends[1]}")
     return lower, upper
 
@@ -81,7 +81,7 @@ def imports_forwards(problem: Problem, reaction: int) -> bool:
     matrix, name = problem.matrix, problem.variable_names[reaction]
     column = slice(*matrix.starts[reaction : reaction + 2])
     codes = matrix.codes[column][matrix.rows[column].argsort()].tolist()
-    signs = [matrix.table[code] > 0 for code in codes if not _is_formula(matrix.table[code])]
+    signs = [matrix.table[code] > 0 for code in codes if not is_formula(matrix.table[code])]
     if not signs or (len(set(signs)) > 1 and not _EXCHANGE.match(name)):
         raise InputError(f"{name!r} is not an exchange reaction, so it has no uptake; set its bounds instead")
     return bool(signs[0])
@@ -92,7 +92,7 @@ def uptake_limits(problem: Problem) -> dict[str, Any]:
     limits = {}
     for j in exchanges(problem):
         bound, sign = (problem.upper[j], 1) if imports_forwards(problem, j) else (problem.lower[j], -1)
-        if not _is_formula(bound) and sign * bound > 0:
+        if not is_formula(bound) and sign * bound > 0:
             limits[problem.variable_names[j]] = sign * bound
     return limits
 
@@ -105,8 +105,8 @@ def limited_uptake(problem: Problem, reaction: Any, rate: Any) -> BoundChanges:
         raise InputError(f"the uptake of {name_of(reaction)!r} is given as a positive rate, not {rate}")
     lower, upper = problem.lower[j], problem.upper[j]
     if imports_forwards(problem, j):
-        return {j: (lower if _is_formula(lower) else min(lower, limit), limit)}
-    return {j: (-limit, upper if _is_formula(upper) else max(upper, -limit))}
+        return {j: (lower if is_formula(lower) else min(lower, limit), limit)}
+    return {j: (-limit, upper if is_formula(upper) else max(upper, -limit))}
 
 
 def medium_bounds(problem: Problem, medium: Any) -> BoundChanges:
@@ -121,7 +121,3 @@ def _mapping(value: Any, what: str, content: str) -> Any:
     if not hasattr(value, "items"):
         raise InputError(f"{what} must be a dictionary of identifier: {content}, not {type(value).__name__}")
     return value
-
-
-def _is_formula(value: Any) -> bool:
-    return isinstance(value, Expression)

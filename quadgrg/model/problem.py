@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 from quadgrg.arithmetic.exact import ZERO, Exact, is_finite
+from quadgrg.expressions.graph import is_formula
 from quadgrg.linalg.coded import CodedMatrix
 from quadgrg.model import edits, views
 from quadgrg.model.errors import InputError
@@ -143,8 +144,6 @@ class Problem:
         return f"<Problem {self.name!r}: {rows} rows, {variables} variables, {len(self.matrix.rows)} entries>"
 
 
-_EXACT_TYPES = (type(ZERO), float)
-
-
-def is_formula(value: Coefficient) -> bool:
-    return not isinstance(value, _EXACT_TYPES)
+def growth_is_free(problem: Problem) -> bool:
+    """Whether this is an ME model whose growth rate is to be maximised."""
+    return problem.growth_rate is None and problem.depends_on_growth

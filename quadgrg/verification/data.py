@@ -1,6 +1,7 @@
 """A problem's numbers in plain lists, and its functions and their derivatives at a point.
 
-The rows come after the variables wherever both are listed: row i has the place n + i.
+The rows come after the variables wherever both are listed: row i has the place n + i. A matrix's
+entries in one place add up.
 """
 
 from __future__ import annotations
@@ -16,12 +17,11 @@ from quadgrg.arithmetic.interpreted import MultiplePrecision, Rational
 from quadgrg.expressions.black_box import BlackBox
 from quadgrg.expressions.examination import examine
 from quadgrg.expressions.formulas import Formulas, UndefinedValue
+from quadgrg.expressions.graph import is_formula
+from quadgrg.linalg.coded import Entries
 from quadgrg.model.nonlinear import OBJECTIVE, Part
-from quadgrg.model.problem import Problem, is_formula
+from quadgrg.model.problem import Problem
 from quadgrg.verification.findings import Rejected
-
-Entries = list[tuple[int, int, Any]]
-"""A matrix as (row, column, value). Entries in one place add up."""
 
 # Functions are evaluated with twice the digits that are judged and this many more, for cancellation.
 _GUARD_DIGITS = 30

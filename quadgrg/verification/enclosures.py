@@ -12,10 +12,12 @@ from typing import Any
 from quadgrg.arithmetic.exact import ONE, ZERO, Exact
 from quadgrg.arithmetic.interpreted import Rational
 from quadgrg.expressions.formulas import Formulas, UndefinedValue
+from quadgrg.expressions.graph import is_formula
+from quadgrg.linalg.coded import Entries
 from quadgrg.linalg.equations import Equations
 from quadgrg.linalg.rational import solve_rational
-from quadgrg.model.problem import Coefficient, is_formula
-from quadgrg.verification.data import Entries, times
+from quadgrg.model.problem import Coefficient
+from quadgrg.verification.data import times
 from quadgrg.verification.intervals import Jet, ball, enclose
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from flint import arb
 
 from quadgrg.arithmetic.exact import ONE, ZERO, Exact, bits_for
-from quadgrg.model.problem import is_formula
+from quadgrg.expressions.graph import is_formula
 from quadgrg.verification.claims import Claims
 from quadgrg.verification.data import Data, times, transposed
 from quadgrg.verification.enclosures import Enclosure, balls_at

@@ -11,11 +11,12 @@ from dataclasses import replace
 from typing import Any
 
 from quadgrg.arithmetic.exact import ZERO, Exact, is_finite
+from quadgrg.linalg.coded import Entries
 from quadgrg.linalg.equations import Equations
 from quadgrg.linalg.rational import solve_rational, solve_stationary
 from quadgrg.model.result import Result
 from quadgrg.verification.claims import Claims
-from quadgrg.verification.data import Data, Entries, evaluate, transposed
+from quadgrg.verification.data import Data, evaluate, transposed
 from quadgrg.verification.findings import NoProof, Rejected
 from quadgrg.verification.optimality import check_feasible, check_optimum
 from quadgrg.verification.rays import cancelled, check_farkas_ray, check_unbounded

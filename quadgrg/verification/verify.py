@@ -7,7 +7,7 @@ from collections.abc import Callable
 from quadgrg.arithmetic.exact import Exact
 from quadgrg.model.errors import InputError
 from quadgrg.model.monitor import Monitor, Stopped
-from quadgrg.model.problem import Problem
+from quadgrg.model.problem import Problem, growth_is_free
 from quadgrg.model.result import Result, Status
 from quadgrg.verification import rational_proofs
 from quadgrg.verification.claims import Claims
@@ -37,7 +37,7 @@ def _check(claims: Claims) -> str:
     if result.status not in (*_SOLVED, Status.INFEASIBLE, Status.UNBOUNDED):
         raise Rejected(f"a result with the status {result.status} claims nothing that can be verified")
     digits = "exactly" if claims.is_exact else f"to {min(claims.primal_digits, claims.dual_digits)} digits"
-    if _maximises_growth(problem) and result.status in _SOLVED:
+    if growth_is_free(problem) and result.status in _SOLVED:
         _require_bracket(result)
         check_growth(claims)
         return f"the fluxes hold {digits} at one end of the growth bracket, and the Farkas ray at the other"
@@ -59,7 +59,7 @@ def _prove(claims: Claims, check: Callable[[], None]) -> str:
     from quadgrg.verification import growth_proofs, krawczyk
 
     problem, status = claims.problem, claims.result.status
-    if _maximises_growth(problem) and status in _SOLVED:
+    if growth_is_free(problem) and status in _SOLVED:
         return growth_proofs.prove_growth(claims, check)
     if problem.depends_on_growth and status is Status.INFEASIBLE:
         return growth_proofs.prove_infeasible_at_rate(claims, _rate(claims), check)
@@ -80,10 +80,6 @@ def _prove(claims: Claims, check: Callable[[], None]) -> str:
     return rational_proofs.prove_optimum(data, claims, check)
 
 
-def _maximises_growth(problem: Problem) -> bool:
-    return problem.growth_rate is None and problem.depends_on_growth
-
-
 def _require_bracket(result: Result) -> None:
     if result.growth_bracket is None:
         raise InputError(
@@ -93,7 +89,7 @@ def _require_bracket(result: Result) -> None:
 
 def _rate(claims: Claims) -> Exact | None:
     """The growth rate at which a result that is not a greatest rate makes its claim."""
-    if not _maximises_growth(claims.problem):
+    if not growth_is_free(claims.problem):
         return claims.problem.growth_rate
     if claims.result.status is Status.UNBOUNDED and claims.result.x is None:
         raise Rejected("growth without limit comes with no evidence that can be verified")

@@ -8,8 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from quadgrg.arithmetic.base import Arithmetic
-from quadgrg.arithmetic.compiled import CompiledFloat64, DoubleDouble
-from quadgrg.arithmetic.interpreted import Float64, MultiplePrecision
+from quadgrg.driver.sizes import is_small_nonlinear, working_arithmetics
 from quadgrg.expressions.black_box import BlackBox
 from quadgrg.expressions.examination import examine
 from quadgrg.methods.nonlinear.problem_model import Layout, ProblemModel
@@ -17,8 +16,6 @@ from quadgrg.model.errors import QuadgrgWarning
 from quadgrg.model.nonlinear import Nonlinear
 from quadgrg.model.problem import Problem
 
-# Up to this many variables and rows, and entries, an interpreted solve takes at most a few seconds.
-_LARGEST_INTERPRETED = (150, 3000)
 # Up to this many variables and rows, factors in multiple precision cost no more than the steps they save.
 _LARGEST_PRECISE_GUIDE = 40
 # A black box's Hessian costs about this many calls at most, where it is used at every step.
@@ -28,10 +25,8 @@ _AFFORDABLE_CALLS = 300
 class Models:
     def __init__(self, problem: Problem) -> None:
         self._adopt(problem)
-        size, entries = sum(problem.shape), len(self.layout.jacobian.rows) + len(self.layout.hessian.rows)
-        self.is_small = size <= _LARGEST_INTERPRETED[0] and entries <= _LARGEST_INTERPRETED[1]
-        self.double: Arithmetic = Float64() if self.is_small else CompiledFloat64()
-        self.extended: Arithmetic = MultiplePrecision(128) if self.is_small else DoubleDouble()
+        entries = len(self.layout.jacobian.rows) + len(self.layout.hessian.rows)
+        self.double, self.extended = working_arithmetics(is_small_nonlinear(*problem.shape, entries))
 
     def _adopt(self, problem: Problem) -> None:
         self.problem, self.layout = problem, Layout(problem)

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from types import SimpleNamespace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -28,12 +27,16 @@ _FEASIBLE_ENOUGH = 1e-8
 
 class NonlinearReporter(Reporter):
     def __init__(self, problem: Problem, options: Options, monitor: Monitor) -> None:
-        super().__init__(problem, options, cast(Any, SimpleNamespace(monitor=monitor, position=None)))
-        self._monitor, self.shown_variables = monitor, problem.shape[1]
+        super().__init__(problem, options, monitor)
+        self.shown_variables = problem.shape[1]
+        self._position: Position | None = None
         self._sign = -1 if problem.maximize else 1
         self.best: Iterate | None = None
         """The feasible iterate of least objective or, while there is none, that of least violation."""
         self._best_rank = (np.inf, np.inf)
+
+    def position(self) -> Position | None:
+        return self._position
 
     @property
     def has_feasible_point(self) -> bool:
@@ -43,8 +46,8 @@ class NonlinearReporter(Reporter):
         self.remember(iterate)
         x = iterate.point.x[: self.shown_variables].astype(np.float64) if self.options.callback else None
         size = None if optimality is None else float(optimality)
-        self._monitor.report(self._objective(iterate), float(violation(iterate)), size, x)
-        self._monitor.count_iteration()
+        self.monitor.report(self._objective(iterate), float(violation(iterate)), size, x)
+        self.monitor.count_iteration()
 
     def remember(self, iterate: Iterate) -> None:
         excess = estimate(violation(iterate)) - _FEASIBLE_ENOUGH * (1 + estimate(largest(iterate.values)))
@@ -54,7 +57,7 @@ class NonlinearReporter(Reporter):
     def at_solution(self, measured: Measured, answer: Answer, in_floats: list[str]) -> Result:
         iterate = measured.converged.iterate
         self._note_position(iterate)
-        result = self.solved(answer, cast(Any, _Data(iterate.point.model)))
+        result = self.solved(answer, _Data(iterate.point.model))
         message = result.message
         if in_floats and not result.success:
             message = f"at a solution, but with only {result.digits} digits: {drop_to_floats(in_floats)}"
@@ -77,7 +80,7 @@ class NonlinearReporter(Reporter):
         self._note_position(iterate)
         with iterate.point.model.arithmetic.active():
             objective = present(self._objective(iterate), self.options.digits_shown)
-        data = cast(Any, _Data(iterate.point.model, iterate))
+        data = _Data(iterate.point.model, iterate)
         return self.result(
             status,
             message,
@@ -96,7 +99,7 @@ class NonlinearReporter(Reporter):
         states = np.where(
             values == model.lower, AT_LOWER, np.where(values == model.upper, AT_UPPER, SUPERBASIC)
         )
-        self.stages.position = Position(np.where(iterate.basic, BASIC, states))
+        self._position = Position(np.where(iterate.basic, BASIC, states))
 
 
 def drop_to_floats(names: list[str]) -> str:
@@ -119,7 +122,6 @@ class _Data:
     def __init__(self, model: Model, known: Iterate | None = None) -> None:
         self._model, self._point = model, known.point if known else None
         self.arithmetic, self.lower, self.upper = model.arithmetic, model.lower, model.upper
-        self.program = SimpleNamespace(height=model.height)
 
     def zeros(self, size: int) -> np.ndarray:
         return filled(self.arithmetic, size)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,6 +35,7 @@ from quadgrg.driver.nonlinear.quadratic import with_objective_as_expression
 from quadgrg.driver.nonlinear.rays import is_clear_ahead, linear_ray
 from quadgrg.driver.nonlinear.reporting import NonlinearReporter, drop_to_floats, violation
 from quadgrg.driver.reporting import digits_to_settle
+from quadgrg.expressions.lazy import lazy
 from quadgrg.methods.nonlinear.feasibility import satisfy_linear_rows
 from quadgrg.methods.nonlinear.model import Ending, Iterate
 from quadgrg.methods.nonlinear.second_order import find_lower_point
@@ -207,7 +207,7 @@ class _Solve:
             self._inaccurate = result
         return None
 
-    @cached_property
+    @lazy
     def _linear_infeasibility(self) -> Result | None:
         """The proof that the linear rows and the bounds cannot hold together, if they cannot."""
         if self.models.layout.nonlinear_rows.all():
