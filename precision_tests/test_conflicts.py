@@ -70,7 +70,8 @@ def test_an_me_model_that_cannot_grow():
 def test_without_time_the_set_is_larger_but_still_conflicts():
     model = quadgrg.read(shipped_path("textbook")).knock_out("EX_glc__D_e")
     found = metabolic.conflict(model, time_limit=0)
-    assert not found.irreducible
+    assert not found.irreducible and found.bounds[0].name == "ATPM"
+    assert len({row.name for row in found.rows}) == len(found.rows)
     assert quadgrg.solve(with_only(model, [*found.rows, *found.bounds])).status == "infeasible"
     assert metabolic.conflict(model).bounds[0].name == "ATPM"
 

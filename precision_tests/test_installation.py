@@ -15,8 +15,10 @@ ROOT = Path(__file__).parents[1]
 WITHOUT_EXTRAS = """
 import importlib.resources, quadgrg
 assert importlib.resources.files("quadgrg").joinpath("py.typed").is_file()
+large = quadgrg.linprog([-1] * 2000, [[3] * 2000], [1])
+assert (large.stages[-1].arithmetic, str(large.fun)[:32]) == ("double-double", "-0." + "3" * 29)
 try:
-    quadgrg.linprog([1]).to_frame()
+    large.to_frame()
 except quadgrg.QuadgrgError as error:
     print(error)
 """
@@ -30,6 +32,8 @@ def test_install_and_solve(source, which, tmp_path):
 
     def run(*command):
         environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+        if source == "git":  # This Python has compiled nothing yet.
+            environment["QUADGRG_CACHE"] = str(tmp_path / "cache")
         done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         return done.stdout

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from quadgrg.arithmetic.exact import ONE, ZERO, binary_value, is_finite
+from quadgrg.arithmetic.exact import ONE, ZERO, Exact, binary_value, is_finite
 from quadgrg.arithmetic.interpreted import MultiplePrecision
 from quadgrg.driver.linear import solve_linear
 from quadgrg.driver.program import Program
@@ -32,6 +32,9 @@ from quadgrg.model.options import DEFAULT_DIGITS, QUAD_BITS, Options
 from quadgrg.model.problem import Problem, growth_is_free
 from quadgrg.model.result import Result, Status
 from quadgrg.model.summary import printable, rounded
+from quadgrg.verification.data import Data
+from quadgrg.verification.findings import Rejected
+from quadgrg.verification.rays import farkas_terms
 
 # As many of each kind as a summary can list and still be read.
 MOST_LISTED = 12
@@ -66,7 +69,9 @@ class Conflict:
     def describe(self, most: int | None) -> str:
         """As text, with at most so many members of each kind."""
         rate = "" if self.growth_rate is None else f" at a growth rate of {rounded(self.growth_rate, 8)}"
-        needed = ", and each of them is needed" if self.irreducible else ""
+        needed = (
+            ", and each of them is needed" if self.irreducible else "; with more time, fewer may be found"
+        )
         counts = (f"{len(self.rows)} row", len(self.rows)), (f"{len(self.bounds)} bound", len(self.bounds))
         sizes = " and ".join(words + "s" * (count != 1) for words, count in counts)
         lines = [f"{sizes} conflict{rate}{needed}:"]
@@ -104,12 +109,13 @@ def conflict(
     if result.status is Status.INFEASIBLE:
         if growth_is_free(problem) and result.growth_bracket:
             problem = problem.at_growth(str(result.growth_bracket[1]))
-        return _smallest(problem, _used_rows(problem, result.farkas_ray), time_limit, problem.growth_rate)
+        return _smallest(problem, _weights(problem, result.farkas_ray), time_limit, problem.growth_rate)
     if not _has_no_growth(problem, result):
         return None
     # The multipliers prove that the objective cannot exceed zero, so they are a ray for any more than that.
     growing = region.with_objective_row(problem, SLOW_RATE - problem.offset, math.inf)
-    return _smallest(growing, [*_used_rows(problem, result.multipliers), problem.shape[0]], time_limit, None)
+    ray = [*(-weight for weight in _weights(problem, result.multipliers)), ONE]
+    return _smallest(growing, ray, time_limit, None)
 
 
 def _solve(problem: Problem) -> Result:
@@ -125,16 +131,16 @@ def _has_no_growth(problem: Problem, result: Result) -> bool:
     return is_flux_balance and is_metabolic and any(problem.cost) and result.success and result.objective == 0
 
 
-def _used_rows(problem: Problem, ray: Any) -> list[int]:
+def _weights(problem: Problem, ray: Any) -> list[Exact]:
     """Without a ray, one of the variables or rows has crossed bounds."""
     if ray is None:
-        return list(range(problem.shape[0]))
+        return []
     if list(ray.names) != list(problem.row_names):
         raise InputError("the result is not from this problem: their rows differ")
-    return np.flatnonzero(ray).tolist()
+    return [binary_value(weight) for weight in ray]
 
 
-def _smallest(problem: Problem, rows: list[int], time_limit: float | None, rate: Any) -> Conflict:
+def _smallest(problem: Problem, ray: list[Exact], time_limit: float | None, rate: Any) -> Conflict:
     """Looks among the ray's own rows, which is quick, and then among all.
 
     The least sum favours large bounds, so it first does without the capacities, such as 1000, that a zero
@@ -142,12 +148,13 @@ def _smallest(problem: Problem, rows: list[int], time_limit: float | None, rate:
     """
     options, program, (height, width) = Options(time_limit=time_limit), Program.of(problem), problem.shape
     values = [bounds.array(MultiplePrecision(2 * QUAD_BITS)) for bounds in (program.upper, program.lower)]
-    monitor, near, every = Monitor(options), _members(problem, rows), _members(problem, range(height))
+    monitor, every = Monitor(options), _members(problem, range(height))
+    near = _members(problem, np.flatnonzero(ray).tolist()) if ray else every
     routes = [m for m in every if (values[1][m.place] >= 0 if m.is_lower else values[0][m.place] <= 0)]
     close = _vertex(problem, near, options, monitor)
     wide = _vertex(problem, routes, options, monitor) or _vertex(problem, every, options, monitor)
     found = [vertex for vertex in (close, wide) if vertex]
-    smallest = min(found, key=len) if found else near
+    smallest = min(found, key=len) if found else _used_by(ray, problem) or near
     names, exchanges = [*problem.variable_names, *problem.row_names], set(edits.exchanges(problem))
     chosen = sorted(
         smallest,
@@ -171,6 +178,17 @@ def _members(problem: Problem, rows: Iterable[int]) -> list[_Member]:
     touched = range(width) if len(rows) == height else np.unique(matrix.columns[np.isin(matrix.rows, rows)])
     members = (_Member(int(place), side) for place in [*touched, *(rows + width)] for side in (True, False))
     return [member for member in members if is_formula(b := _bound(problem, member)) or is_finite(b)]
+
+
+def _used_by(ray: list[Exact], problem: Problem) -> list[_Member]:
+    """The bounds that the ray itself rests on, the weightiest first; none if it is too rough to tell."""
+    try:
+        data = Data.at_rate(problem, problem.growth_rate, DEFAULT_DIGITS)
+        weights, ends, cancelled = farkas_terms(data, ray or [ZERO] * data.height, ONE / 10**DEFAULT_DIGITS)
+    except Rejected:
+        return []
+    used = set(np.flatnonzero(weights).tolist()).difference(cancelled)
+    return [_Member(j, weights[j] < 0) for j in sorted(used, key=lambda j: (-abs(weights[j] * ends[j]), j))]
 
 
 def _bound(problem: Problem, member: _Member) -> Any:
