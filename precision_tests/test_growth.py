@@ -1,11 +1,15 @@
 """Growth maximisation on small ME models whose greatest rate is known in closed form."""
 
 import json
+from dataclasses import replace
 from fractions import Fraction as F
+from functools import partial
 from unittest import mock
 
 import mpmath
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import quadgrg
 from precision_tests.benchmarks.community import community
@@ -17,23 +21,22 @@ exact = mpmath.MPContext()
 exact.dps = 260
 
 
+def read_model(folder, *reactions):
+    """Each reaction is (stoichiometry, lower, upper), and the last one is the model's own objective."""
+    listed = [
+        {"id": f"v{j}", "metabolites": metabolites, "lower_bound": lower, "upper_bound": upper}
+        for j, (metabolites, lower, upper) in enumerate(reactions)
+    ]
+    listed[-1]["objective_coefficient"] = 1
+    metabolites = [{"id": name} for name in sorted({name for reaction in reactions for name in reaction[0]})]
+    path = folder / "model.json"
+    path.write_text(json.dumps({"metabolites": metabolites, "reactions": listed}))
+    return quadgrg.read(path)
+
+
 @pytest.fixture
 def model(tmp_path):
-    def build(*reactions):
-        """Each reaction is (stoichiometry, lower, upper), and the last one is the model's own objective."""
-        listed = [
-            {"id": f"v{j}", "metabolites": metabolites, "lower_bound": lower, "upper_bound": upper}
-            for j, (metabolites, lower, upper) in enumerate(reactions)
-        ]
-        listed[-1]["objective_coefficient"] = 1
-        metabolites = [
-            {"id": name} for name in sorted({name for reaction in reactions for name in reaction[0]})
-        ]
-        path = tmp_path / "model.json"
-        path.write_text(json.dumps({"metabolites": metabolites, "reactions": listed}))
-        return quadgrg.read(path)
-
-    return build
+    return partial(read_model, tmp_path)
 
 
 def fed(supply, demand, least=0):
@@ -82,13 +85,75 @@ def test_the_fluxes_optimise_the_model_s_own_objective(model):
 
 
 @pytest.mark.parametrize(
-    "reactions", [fed(0, "1"), fed(1, "2/mu")], ids=["no nutrient", "maintenance is not met"]
+    "reactions",
+    [fed(0, "1"), fed(1, "2/mu"), fed("1.999", "1 + 1/mu**2")],
+    ids=["no nutrient", "maintenance is not met", "the window just closes"],
 )
 def test_a_model_that_cannot_grow(model, reactions):
-    result = quadgrg.solve(model(*reactions))
+    result = quadgrg.solve(problem := model(*reactions))
+    assert quadgrg.verify(problem, result)
     assert (result.status, result.x, result.objective) == ("infeasible", None, None)
     assert "cannot grow" in result.message
     assert result.farkas_ray["a"] > 0
+
+
+def balanced(surplus):
+    """Growth needs ``surplus`` not to be negative, whatever is supplied."""
+    return ({"a": surplus}, "mu", "mu"), ({"a": -1}, 0, 10**9)
+
+
+WINDOWS = {
+    "below the first rate": (fed("1/100", "1 + 1/(50000*mu*mu)"), (1 + exact.sqrt(exact.mpf(1) / 5)) / 200),
+    "above it": (fed(9, "1 + 20/mu**2"), 5),
+    "one part in a hundred wide": (fed("201/1000000", "1 + 101/(10000000000*mu*mu)"), exact.mpf(101) / 10**6),
+    "with no slope outside it": (balanced("(mu - 1/200)*(1/70 - mu)"), exact.mpf(1) / 70),
+    "with none, and faster": (balanced("(mu - 1)*(3 - mu)"), 3),
+    "with none, and very slow": (balanced("1e-7 - mu"), exact.mpf(10) ** -7),
+    "behind a demand that has levelled off": (
+        (
+            *fed("1/2", "min(40*mu, 1)/mu"),
+            *(({"b": m}, lo, up) for m, lo, up in ((1, "1/200", 1), (-1, 0, "mu"))),
+        ),
+        exact.mpf(1) / 80,
+    ),
+}
+
+
+@pytest.mark.parametrize("route", ["interpreted", "compiled"])
+@pytest.mark.parametrize("name", WINDOWS)
+def test_a_window_of_feasible_rates_is_found(model, route, name):
+    reactions, rate = WINDOWS[name]
+    problem = model(*reactions)
+    with routed(route):
+        result = quadgrg.solve(problem)
+    assert result.status == "optimal" and correct_digits(result.objective, rate) >= 30
+    assert quadgrg.verify(problem, result)
+
+
+@settings(max_examples=40)
+@given(middle=st.floats(-12, 5), width=st.floats(0.01, 3), precision=st.sampled_from([None, "double"]))
+def test_any_window_between_a_fixed_demand_and_a_growing_one(tmp_path_factory, middle, width, precision):
+    """The nutrient covers  mu + low high / mu  just between the two rates."""
+    low, high = (F(f"{2 ** (middle + side * width):.5e}") for side in (-1, 1))
+    problem = read_model(tmp_path_factory.mktemp("window"), *fed(str(low + high), f"1 + {low * high}/mu**2"))
+    result = quadgrg.solve(problem, precision=precision)
+    assert result.status == "optimal" and correct_digits(result.objective, high) >= result.digits
+
+
+def test_a_window_where_the_demand_is_a_row_s_bound(model):
+    problem = model(({"a": 1}, 0, "1/100"), ({"a": "-1/(50000*mu)"}, 1, 1)).with_bounds(rows={"a": (0, None)})
+    problem = replace(problem, row_lower=model(*fed(1, "1")).lower[1:])
+    assert correct_digits(quadgrg.solve(problem).objective, (1 + exact.sqrt(exact.mpf(1) / 5)) / 200) >= 30
+
+
+@pytest.mark.parametrize("precision", [None, "double"])
+def test_a_rate_that_only_coefficients_limit_verifies(model, precision):
+    """Ribosomes must make themselves, whatever is supplied."""
+    problem = model(({"r": "1 - mu*mu/3", "b": 1}, 0, 9), ({"r": -1}, 0, 9), ({"b": -1}, "mu", "mu"))
+    result = quadgrg.solve(problem, precision=precision)
+    assert result.success and correct_digits(result.objective, exact.sqrt(3)) >= result.digits
+    assert quadgrg.verify(problem, result)
+    assert not quadgrg.verify(problem, replace(result, farkas_ray=-result.farkas_ray))
 
 
 def test_growth_that_nothing_limits(model):

@@ -73,6 +73,15 @@ def test_thirty_digits_and_then_forty_five(name):
         assert {stage.arithmetic for stage in result.stages} == {"float64", "double-double"}
 
 
+def test_a_model_that_grows_only_in_a_narrow_window():
+    problem = quadgrg.read(references("metabolic")["syn3a_max"]["path"])
+    uptake = quadgrg.solve(problem, digits=6)["EX_k_e"]
+    limited = problem.with_bounds({"EX_k_e": (float(uptake) / 2000, None)})
+    result = quadgrg.solve(limited)
+    assert result.status == "optimal" and quadgrg.verify(limited, result)
+    assert quadgrg.solve(limited.at_growth(result.objective * 0.8)).status == "infeasible"
+
+
 def test_a_starved_model_cannot_grow():
     problem = quadgrg.read(references("metabolic")["syn3a_max"]["path"])
     closed = {name: (0, None) for name in problem.variable_names if name.startswith("EX_")}

@@ -14,7 +14,7 @@ import numpy as np
 
 from quadgrg.arithmetic.exact import ONE, binary_value, digits_in, is_finite, log_sizes
 from quadgrg.driver.program import Program
-from quadgrg.metabolic.growth import FIRST_RATE
+from quadgrg.metabolic.bracket import FIRST_RATE
 from quadgrg.metabolic.live_models import as_problem
 from quadgrg.model.errors import InputError
 from quadgrg.model.optional import optional_import

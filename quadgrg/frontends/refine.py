@@ -12,7 +12,7 @@ from quadgrg.driver.refinement import Refinement
 from quadgrg.frontends.progress import progress_display
 from quadgrg.frontends.solutions import read_guess
 from quadgrg.frontends.solve import solve_watched
-from quadgrg.metabolic.growth import FIRST_RATE
+from quadgrg.metabolic.bracket import FIRST_RATE
 from quadgrg.metabolic.live_models import as_problem
 from quadgrg.model.monitor import Monitor
 from quadgrg.model.options import Options

@@ -9,8 +9,10 @@ from gmpy2 import mpq, mpz
 
 from quadgrg.arithmetic.exact import Exact, binary_exponent
 
-# A model is said not to grow if it is infeasible at the first of these rates and Newton's method points to
-# no slower one, or if it is infeasible at the second. Terms in 1/mu make such rates costly to try.
+# Per hour, a rate that most cultures are within a factor of ten of.
+FIRST_RATE = mpq(1, 10)
+# Terms in 1/mu make slow rates costly to try. Below the first of these only a slope leads, and below the
+# second a model is said not to grow.
 SLOW_RATE = mpq(1, 10**9)
 SLOWEST_RATE = mpq(1, 10**30)
 # And to grow without bound if it is feasible at this one.
@@ -53,7 +55,7 @@ class Bracket:
         if high is None:
             return min(max(low * STRIDE, low * low), FASTEST_RATE)  # type: ignore[operator]
         if low is None:
-            return SLOW_RATE if high > SLOW_RATE else max(high * high, SLOWEST_RATE)
+            return high / STRIDE
         if high > STRIDE * low:
             return low * 2 ** (binary_exponent(high / low) // 2)
         return (low + high) / 2

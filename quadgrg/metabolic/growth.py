@@ -21,6 +21,7 @@ from quadgrg.driver.settlement import Outcome
 from quadgrg.driver.stages import Stages
 from quadgrg.metabolic.bracket import (
     FASTEST_RATE,
+    FIRST_RATE,
     SLOW_RATE,
     SLOWEST_RATE,
     Bracket,
@@ -28,14 +29,14 @@ from quadgrg.metabolic.bracket import (
     round_down,
     round_up,
 )
+from quadgrg.metabolic.demands import Demands
 from quadgrg.metabolic.linearised import Linearised
 from quadgrg.metabolic.probing import Probe, Prober
+from quadgrg.metabolic.window import find_window
 from quadgrg.methods.workspace import Verdict
 from quadgrg.model.monitor import Monitor
 from quadgrg.model.problem import Problem
 
-# Per hour, a rate that most cultures are within a factor of ten of.
-FIRST_RATE = mpq(1, 10)
 # Newton steps whose verdicts are only hints, and the share of an arithmetic's digits that they aim for.
 MAX_ROUGH_STEPS = 30
 USABLE_SHARE = 0.8
@@ -43,13 +44,15 @@ USABLE_SHARE = 0.8
 SPARE_DIGITS = 5
 # Those steps cannot tell a proposal below this share of the rate from zero.
 NEGLIGIBLE_SHARE = mpq(1, 1000)
+# A proposal this many times as far as the bracket's end casts doubt on that end.
+OVERSHOOT = 16
 # The bracket's ends keep this share of a last place from the root, so that rounding them to binary is safe.
 CLEARANCE = mpq(1, 10)
 
 
 @dataclass(frozen=True, eq=False)
 class Growth:
-    """OPTIMAL has both ends; INFEASIBLE only the probe above; UNBOUNDED and FAILED may have neither."""
+    """OPTIMAL has both ends. INFEASIBLE has the probe above, or is a hint that no window was sought yet."""
 
     verdict: Verdict
     above: Probe | None = None
@@ -61,15 +64,37 @@ class GrowthSearch:
     """Starts from ``rate`` and the position of ``stages``, and leaves them at what it finds."""
 
     def __init__(self, problem: Problem, monitor: Monitor, rate: Exact = FIRST_RATE) -> None:
-        self.rate, self.monitor = rate, monitor
+        self._problem, self.rate, self.monitor = problem, rate, monitor
         self.model = Program.of(replace(problem, growth_rate=rate))
         self.stages = Stages(self.model, monitor, choose_scaling(self.model))
         self.linearised = Linearised(problem, self.model)
         self.probes = Stages(self.model, monitor, self.linearised.scaling(self.stages.scaling))
         self._prober = Prober(self.linearised, self.probes)
+        self._feasible: Exact | None = None
 
     def start_from(self, position: Position | None) -> None:
         self.probes.position = position and self.linearised.position_with_step(position)
+
+    def look_for_window(self, digits: int, stage: str) -> Growth | None:
+        """After INFEASIBLE. None if some rate is feasible after all: the search then starts there."""
+        demands = Demands(self._problem, self.model, self.monitor)
+        if self.probes.position is not None:
+            demands.start_from(self.probes.position)
+        trial = find_window(lambda rate: demands.at(rate, digits, stage), self.rate)
+        self.rate, self.probes.position, self.stages.position = (
+            trial.rate,
+            demands.linearised_position(),
+            None,
+        )
+        if trial.verdict is Verdict.OPTIMAL:
+            self._feasible, self._prober = trial.rate, Prober(self.linearised, self.probes)
+            return None
+        proof = Outcome(trial.verdict, ray=trial.ray)
+        if trial.verdict is Verdict.INFEASIBLE and (trial.ray is None or not trial.ray.any()):
+            proof = self._fluxes_at(trial.rate, digits, stage)  # Bounds cross, which needs no row.
+        if proof.verdict is not Verdict.INFEASIBLE:
+            return Growth(Verdict.FAILED)
+        return Growth(Verdict.INFEASIBLE, Probe(trial.rate, proof, None))
 
     def approach_in(self, arithmetic: Arithmetic, stage: str) -> Verdict:
         """As near to the greatest rate as this arithmetic alone can get."""
@@ -85,18 +110,24 @@ class GrowthSearch:
 
     def _approach(self, probe_at: Callable[[Exact], Probe], digits: int) -> Verdict:
         """Newton steps, each doubling the digits, up to these. Nothing that they find is relied on."""
-        bracket, smallest_step = Bracket(), mpq(1, 10 ** (digits // 2))
+        bracket, smallest_step = Bracket(self._feasible), mpq(1, 10 ** (digits // 2))
         for _ in range(MAX_ROUGH_STEPS):
             probe = probe_at(self.rate)
             proposal = _above(probe.proposal, NEGLIGIBLE_SHARE * probe.rate)
             if probe.outcome.verdict is Verdict.FAILED:
                 break
-            if _cannot_grow(probe, proposal):
+            if _is_lost(bracket, probe, proposal):
                 return Verdict.INFEASIBLE
             if probe.step is not None and abs(probe.step) < smallest_step:
                 self.rate = probe.proposal
                 return Verdict.OPTIMAL
             bracket.record(probe.rate, not probe.is_too_fast)
+            if (
+                proposal
+                and bracket.infeasible
+                and proposal - probe.rate > OVERSHOOT * (bracket.infeasible - probe.rate) > 0
+            ):
+                bracket.infeasible = None  # That rate may have been too slow, and not too fast.
             if bracket.feasible == FASTEST_RATE:
                 return Verdict.UNBOUNDED
             self.rate = round_up(bracket.next_rate(probe.rate, proposal), digits + SPARE_DIGITS)
@@ -104,7 +135,7 @@ class GrowthSearch:
 
     def settle(self, digits: int, stage: str) -> Growth:
         """Measured probes, until a feasible and an infeasible rate differ only in the last digit."""
-        bracket, above, newton = Bracket(), None, True
+        bracket, above, newton = Bracket(self._feasible), None, True
         self.rate = _just_above(self.rate, digits)
         while True:
             probe = (self._prober.measured if newton else self._plain_probe)(self.rate, digits, stage)
@@ -113,8 +144,8 @@ class GrowthSearch:
             proposal = _above(probe.proposal, SLOWEST_RATE) if newton else None
             if probe.outcome.verdict is Verdict.FAILED:
                 return Growth(Verdict.FAILED)
-            if bracket.feasible is None and _cannot_grow(probe, proposal):
-                return Growth(Verdict.INFEASIBLE, probe)
+            if _is_lost(bracket, probe, proposal):
+                return Growth(Verdict.INFEASIBLE)
             bracket.record(probe.rate, not probe.is_too_fast)
             above = probe if probe.is_too_fast else above
             if (rate := _feasible_end(bracket, proposal, digits)) is not None:
@@ -124,7 +155,7 @@ class GrowthSearch:
                     return Growth(Verdict.FAILED if fluxes.point is None else verdict, above, rate, fluxes)
                 # The linearisation misled: what it called feasible is not. Only plain verdicts count now.
                 probe = above = Probe(rate, fluxes, None)
-                bracket, proposal, newton = Bracket(infeasible=rate), None, False
+                bracket, proposal, newton = Bracket(self._feasible, rate), None, False
             elif proposal is not None:
                 proposal = _just_above(proposal, digits)
             self.rate = round_up(bracket.next_rate(probe.rate, proposal), digits)
@@ -144,8 +175,9 @@ def _above(proposal: Exact | None, least: Exact) -> Exact | None:
     return proposal if proposal is not None and proposal > least else None
 
 
-def _cannot_grow(probe: Probe, proposal: Exact | None) -> bool:
-    return probe.is_too_fast and probe.rate <= (SLOW_RATE if proposal is None else SLOWEST_RATE)
+def _is_lost(bracket: Bracket, probe: Probe, proposal: Exact | None) -> bool:
+    """Whether no feasible rate is known, and Newton's method points to none."""
+    return bracket.feasible is None and probe.is_too_fast and (proposal is None or probe.rate <= SLOW_RATE)
 
 
 def _just_above(root: Exact, digits: int) -> Exact:

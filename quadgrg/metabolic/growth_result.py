@@ -16,8 +16,8 @@ from quadgrg.driver.reporting import Answer, digits_to_settle
 from quadgrg.driver.rough_check import with_point_checked
 from quadgrg.driver.settlement import Outcome
 from quadgrg.driver.table import CodedVector
-from quadgrg.metabolic.bracket import FASTEST_RATE
-from quadgrg.metabolic.growth import FIRST_RATE, Growth, GrowthSearch
+from quadgrg.metabolic.bracket import FASTEST_RATE, FIRST_RATE
+from quadgrg.metabolic.growth import Growth, GrowthSearch
 from quadgrg.metabolic.probing import Probe
 from quadgrg.methods.workspace import Verdict
 from quadgrg.model.errors import InputError
@@ -58,11 +58,13 @@ class _GrowthReporter:
         search, in_double = self.search, self.options.precision is Precision.DOUBLE
         if in_double:
             require_double_range(search.model)
-        verdict = search.approach_in(search.probes.double, "double")
-        rough = self._rough_answer() if in_double and verdict is Verdict.OPTIMAL else None
-        stage = "measure" if in_double else "high precision"
-        search.approach(digits_to_settle(self.options), stage)
-        growth = search.settle(digits_to_settle(self.options), stage)
+        digits, stage = digits_to_settle(self.options), "measure" if in_double else "high precision"
+        verdict, rough, growth = self._search(digits, stage)
+        if growth.verdict is Verdict.INFEASIBLE:
+            if no_window := search.look_for_window(digits, stage):
+                growth = no_window
+            else:
+                verdict, rough, growth = self._search(digits, stage)
         if in_double and growth.verdict is not verdict:
             return self.reporter.result(Status.FAILED, disagreement(verdict, growth.verdict))
         if growth.verdict is Verdict.OPTIMAL:
@@ -77,11 +79,21 @@ class _GrowthReporter:
                 Status.FAILED, "no working precision that was tried could settle a growth rate"
             )
         message = (
-            f"the model cannot grow: it is infeasible even at a growth rate of {float(growth.above.rate):.3g}"
+            f"the model cannot grow: it is infeasible at a growth rate of {float(growth.above.rate):g},"
+            " and comes no nearer to meeting its demands at any other"
         )
         self._take_position()
         result = self.reporter.infeasible(_proof(growth.above), message)
         return replace(result, growth_bracket=(None, self._present(growth.above.rate)))
+
+    def _search(self, digits: int, stage: str) -> tuple[Verdict, Answer | None, Growth]:
+        """The double stage's verdict and, if that is what was asked for, its answer; and the truth."""
+        search, in_double = self.search, self.options.precision is Precision.DOUBLE
+        verdict = search.approach_in(search.probes.double, "double")
+        rough = self._rough_answer() if in_double and verdict is Verdict.OPTIMAL else None
+        if verdict is Verdict.INFEASIBLE or search.approach(digits, stage) is Verdict.INFEASIBLE:
+            return verdict, rough, Growth(Verdict.INFEASIBLE)
+        return verdict, rough, search.settle(digits, stage)
 
     def unfinished(self, status: Status, message: str) -> Result:
         """The rate and the fluxes that the search had reached."""
@@ -103,6 +115,7 @@ class _GrowthReporter:
     def _rough_answer(self) -> Answer:
         """The double stage's rate, and its fluxes for the model's own objective there."""
         search = self.search
+        search.approach_in(search.probes.double, "double")  # The last probe was at the rate before this one.
         assert search.probes.engine is not None
         _, _, y, z = search.probes.engine.answer()
         self._take_position()

@@ -7,7 +7,7 @@ from dataclasses import replace
 from quadgrg.arithmetic.exact import ZERO, Exact
 from quadgrg.model.summary import rounded
 from quadgrg.verification.claims import Claims
-from quadgrg.verification.data import Data, Local, dot, evaluate
+from quadgrg.verification.data import Data, Local, dot, evaluate, times
 from quadgrg.verification.findings import Rejected
 from quadgrg.verification.optimality import bound_gaps, check_feasible, check_stationary
 from quadgrg.verification.rays import crossed_bounds, farkas_terms, require_conflict
@@ -33,12 +33,13 @@ def check_growth(claims: Claims) -> None:
     data = Data.at_rate(model, feasible, claims.shown)
     local = evaluate(data, claims.by_variable("x"), [], claims.shown)
     check_feasible(data, claims, local)
-    _check_multipliers(data, claims, local, feasible)
-    _check_infeasible_end(Data.at_rate(model, infeasible, claims.shown), claims, local)
+    above = Data.at_rate(model, infeasible, claims.shown)
+    _check_multipliers(above, claims, local._replace(jacobian=above.matrix), feasible)
+    _check_infeasible_end(above, claims, local)
 
 
 def _check_multipliers(data: Data, claims: Claims, local: Local, rate: Exact) -> None:
-    """They belong to the greatest rate, so at x, just below it, their bounds are only nearly active."""
+    """They belong to the infeasible end, so at x, just below it, their bounds are only nearly active."""
     y, z = claims.by_row("multipliers"), claims.by_variable("reduced_costs")
     _, noise = check_stationary(data, claims, local, y, z)
     gaps = bound_gaps(data, local.values, [*z, *y], noise, -1)
@@ -51,15 +52,19 @@ def _check_infeasible_end(data: Data, claims: Claims, below: Local) -> None:
     """The conflict is no larger than the ray's own rounding.
 
     A weight that should be zero is therefore taken at the flux just below, where its errors cancel.
+    At a fixed precision the two ends are rounded to the same number, or nearly.
     """
     if crossed_bounds(data):
         return
-    weights, ends, forgiven = farkas_terms(data, claims.by_row("farkas_ray"), claims.ray)
-    if not any(ends):
-        require_conflict(ZERO, ZERO)
+    y = claims.by_row("farkas_ray")
+    weights, ends, forgiven = farkas_terms(data, y, claims.ray)
+    if not any(ends):  # No bound limits the rate, so the change of the coefficients must.
+        after, before = (dot(y, times(a, below.values, data.height)) for a in (data.matrix, below.jacobian))
+        if not (claims.is_rough and after == before and any(y)):
+            require_conflict(after - before, after - before)
+        return
     for variable in forgiven:
         ends[variable] = below.values[variable]
     highest = dot(weights, ends)
-    # At a fixed precision the two ends are rounded to the same number, or nearly.
     allowed = claims.ray * dot(map(abs, weights), map(abs, ends)) if claims.is_rough else ZERO
     require_conflict(highest - allowed, highest)
