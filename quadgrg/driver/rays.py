@@ -16,17 +16,10 @@ def farkas_ray(engine: Engine, data: PreciseData, accuracy: float) -> np.ndarray
     """The row of B^-1 at which the dual simplex method stopped, if it proves infeasibility."""
     assert engine.workspace.farkas_row is not None
     variable, is_below = engine.workspace.farkas_row
-    unit = data.zeros(data.program.size)
-    unit[variable] = data.arithmetic.number(-1 if is_below else 1)
-    return proving_multipliers(engine, data, unit, accuracy)
-
-
-def proving_multipliers(
-    engine: Engine, data: PreciseData, cost: np.ndarray, accuracy: float
-) -> np.ndarray | None:
-    """y of  B'y = cost_B,  if it proves infeasibility."""
     with data.arithmetic.active():
-        y = ActiveSet(engine, data, [], accuracy).solve_multipliers(cost, log_sizes(cost))
+        unit = data.zeros(data.program.size)
+        unit[variable] = -data.arithmetic.one if is_below else data.arithmetic.one
+        y = ActiveSet(engine, data, [], accuracy).solve_multipliers(unit, log_sizes(unit))
         ray = without_noise(y.values, y.errors, data.arithmetic.zero)
         return ray if y.accuracy >= accuracy and proves_infeasible(ray, y.errors + 1, data) else None
 

@@ -8,7 +8,6 @@ Otherwise the multipliers are a Farkas ray, and the slope of s says which way to
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,22 +18,18 @@ from quadgrg.arithmetic.interpreted import MultiplePrecision
 from quadgrg.arithmetic.kernels import estimate
 from quadgrg.driver.measurement import Point
 from quadgrg.driver.position import Position
-from quadgrg.driver.precise_data import PreciseData
 from quadgrg.driver.program import Program
-from quadgrg.driver.rays import proving_multipliers
-from quadgrg.driver.settlement import GUARD_BITS
-from quadgrg.driver.stages import Stages, fits_double, resolution
+from quadgrg.driver.stages import Stages, fits_double
 from quadgrg.expressions.graph import negate
 from quadgrg.linalg.products import Product
-from quadgrg.linalg.refinement import NotConverged
 from quadgrg.methods.partition import AT_LOWER, AT_UPPER, BASIC, FIXED
 from quadgrg.methods.workspace import Verdict
 from quadgrg.model.monitor import Monitor
 from quadgrg.model.options import QUAD_BITS
 from quadgrg.model.problem import Problem
 
-# Coefficients go with the rate and with its inverse, so a scaling serves only within this factor of its own.
-SCALING_RANGE = 64
+# Coefficients go with the rate and its inverse. Past this factor, a new scaling and a cold start are quicker.
+WARM_RANGE = 16
 
 
 class Trial(NamedTuple):
@@ -55,10 +50,11 @@ class Demands:
         self._height, self._width = problem.shape
         lower, upper = (bounds.array(MultiplePrecision(QUAD_BITS)) for bounds in (model.lower, model.upper))
         self._places = np.flatnonzero((lower > 0) | (upper < 0))
+        """The variables, and then the rows, that have a demand."""
         self._is_lower = lower[self._places] > 0
         self._program = Program.of(self._relaxed(replace(problem, growth_rate=model.rate)))
-        self._stages, self._scaled_for = Stages(self._program, monitor), model.rate
-        self._meets_nothing = False
+        self._stages, self._first_rate = Stages(self._program, monitor), model.rate
+        self._has_ray = False
 
     def _relaxed(self, problem: Problem) -> Problem:
         lower, upper = [*problem.lower, *problem.row_lower], [*problem.upper, *problem.row_upper]
@@ -102,13 +98,16 @@ class Demands:
 
     def at(self, rate: Exact, digits: int, stage: str) -> Trial:
         program = replace(self._program.at(rate), shown=rate)
-        if self._meets_nothing and (ray := self._same_ray(program, digits, stage)) is not None:
-            return Trial(rate, Verdict.INFEASIBLE, ray=ray)
         stages = self._stages_for(program)
         if fits_double(program):
             stages.pivot(program, stages.double, "double")
+            # One measured ray is evidence enough. After it, a share of zero in this precision is believed.
+            if self._has_ray and stages.pivot(program, stages.extended, stage) is Verdict.OPTIMAL:
+                assert stages.engine is not None
+                if not stages.engine.workspace.partition.x[self._width]:
+                    return Trial(rate, Verdict.INFEASIBLE)
         outcome = stages.settle(program, digits, stage, every_digit=False)
-        self._meets_nothing = outcome.point is not None and not outcome.point.x[self._width]
+        self._has_ray = True
         if outcome.point is None:
             return Trial(rate, outcome.verdict)
         if (share := outcome.point.x[self._width]) == 1:
@@ -119,29 +118,9 @@ class Demands:
 
     def _stages_for(self, program: Program) -> Stages:
         assert program.rate is not None
-        if not 1 / SCALING_RANGE < program.rate / self._scaled_for < SCALING_RANGE:
-            old, self._stages, self._scaled_for = (
-                self._stages,
-                Stages(program, self._stages.monitor),
-                program.rate,
-            )
-            self._stages.position = old.position and Position(old.position.states, old.position.values)
+        if not 1 / WARM_RANGE < program.rate / self._first_rate < WARM_RANGE:
+            self._stages, self._first_rate = Stages(program, self._stages.monitor), program.rate
         return self._stages
-
-    def _same_ray(self, program: Program, digits: int, stage: str) -> np.ndarray | None:
-        """The last basis's multipliers at this rate, if they still show that no share can be met."""
-        engine, position = self._stages.engine, self._stages.position
-        assert engine is not None and position is not None
-        accuracy = resolution(program, digits)
-        with engine.monitor.stage(stage, engine.arithmetic.name), suppress(NotConverged):
-            engine.stand_at(program, position)
-            data = PreciseData(program, MultiplePrecision(accuracy + GUARD_BITS))
-            # A share this small stands for any above zero.
-            data.lower[self._width] = data.arithmetic.tolerance(1 / 4)
-            if (y := proving_multipliers(engine, data, data.cost, accuracy)) is not None:
-                with data.arithmetic.active():
-                    return self._ray(y)
-        return None
 
     def _ray(self, y: np.ndarray) -> np.ndarray:
         ray, is_row = y[: self._height].copy(), self._places >= self._width
