@@ -106,6 +106,8 @@ WINDOWS = {
     "below the first rate": (fed("1/100", "1 + 1/(50000*mu*mu)"), (1 + exact.sqrt(exact.mpf(1) / 5)) / 200),
     "above it": (fed(9, "1 + 20/mu**2"), 5),
     "one part in a hundred wide": (fed("201/1000000", "1 + 101/(10000000000*mu*mu)"), exact.mpf(101) / 10**6),
+    "a single rate": (fed("3/20", "3", least="3/20"), exact.mpf(1) / 20),
+    "a single rate, which is the first": (fed("3/10", "3", least="3/10"), exact.mpf(1) / 10),
     "with no slope outside it": (balanced("(mu - 1/200)*(1/70 - mu)"), exact.mpf(1) / 70),
     "with none, and faster": (balanced("(mu - 1)*(3 - mu)"), 3),
     "with none, and very slow": (balanced("1e-7 - mu"), exact.mpf(10) ** -7),

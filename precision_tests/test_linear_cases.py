@@ -138,6 +138,16 @@ def test_double_precision_never_passes_off_a_wrong_answer():
     assert (rough.status, rough.digits) == ("inaccurate", 3)
 
 
+@every_route
+def test_a_feasibility_tolerance_forgives_only_what_is_within_it(route):
+    rounded = problem([1, 2], [(1, [1, 1], 1), (F(1, 3), [F("0.333333333333")] * 2, F(1, 3))])
+    with routed(route):
+        strict, tight, loose = (quadgrg.solve(rounded, feasibility_tolerance=t) for t in (None, 1e-14, 1e-9))
+    assert (strict.status, tight.status, loose.status) == ("infeasible", "infeasible", "optimal")
+    assert "widened" in loose.message and abs(loose.objective - 1) < 1e-11
+    assert 1e-14 < loose.residuals.primal < 1e-11
+
+
 def test_numbers_print_and_pickle_whole_at_any_mpmath_precision():
     with mpmath.workdps(5):
         result = pickle.loads(pickle.dumps(quadgrg.solve(problem([1], [(1, [3], INF)]))))

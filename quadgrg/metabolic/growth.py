@@ -148,11 +148,14 @@ class GrowthSearch:
                 return Growth(Verdict.INFEASIBLE)
             bracket.record(probe.rate, not probe.is_too_fast)
             above = probe if probe.is_too_fast else above
-            if (rate := _feasible_end(bracket, proposal, digits)) is not None:
-                fluxes = self._fluxes_at(rate, digits, stage)
-                if fluxes.verdict is not Verdict.INFEASIBLE:
-                    verdict = Verdict.UNBOUNDED if above is None else Verdict.OPTIMAL
-                    return Growth(Verdict.FAILED if fluxes.point is None else verdict, above, rate, fluxes)
+            if rates := _feasible_ends(bracket, proposal, digits):
+                for rate in rates:
+                    fluxes = self._fluxes_at(rate, digits, stage)
+                    if fluxes.verdict is not Verdict.INFEASIBLE:
+                        verdict = Verdict.UNBOUNDED if above is None else Verdict.OPTIMAL
+                        return Growth(
+                            Verdict.FAILED if fluxes.point is None else verdict, above, rate, fluxes
+                        )
                 # The linearisation misled: what it called feasible is not. Only plain verdicts count now.
                 probe = above = Probe(rate, fluxes, None)
                 bracket, proposal, newton = Bracket(self._feasible, rate), None, False
@@ -184,13 +187,15 @@ def _just_above(root: Exact, digits: int) -> Exact:
     return round_up(root + CLEARANCE * last_place(root, digits), digits)
 
 
-def _feasible_end(bracket: Bracket, root: Exact | None, digits: int) -> Exact | None:
-    """The rate at which to look for fluxes, once the bracket or Newton's root leaves no digit in doubt."""
-    if bracket.infeasible is None:
-        return bracket.feasible if bracket.feasible and bracket.feasible >= FASTEST_RATE else None
-    unit = last_place(bracket.infeasible, digits)
-    if root is not None and 0 < bracket.infeasible - root <= 2 * unit:
-        return round_down(root - CLEARANCE * unit, digits)
-    return (
-        bracket.feasible if bracket.feasible and bracket.infeasible - bracket.feasible <= 2 * unit else None
-    )
+def _feasible_ends(bracket: Bracket, root: Exact | None, digits: int) -> list[Exact]:
+    """The rates at which to look for fluxes, once the bracket or Newton's root leaves no digit in doubt.
+
+    Where the root is a short decimal it comes second, since it may be the only feasible rate.
+    """
+    low, high = bracket.feasible, bracket.infeasible
+    if high is None:
+        return [low] if low and low >= FASTEST_RATE else []
+    unit = last_place(high, digits)
+    if root is not None and 0 < high - root <= 2 * unit:
+        return sorted({round_down(root + side * CLEARANCE * unit, digits) for side in (-1, 1)} - {high})
+    return [low] if low and high - low <= 2 * unit else []

@@ -80,7 +80,7 @@ class _GrowthReporter:
             )
         message = (
             f"the model cannot grow: it is infeasible at a growth rate of {float(growth.above.rate):g},"
-            " and comes no nearer to meeting its demands at any other"
+            " and came no nearer to meeting its demands at any other that was tried"
         )
         self._take_position()
         result = self.reporter.infeasible(_proof(growth.above), message)
