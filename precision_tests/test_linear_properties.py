@@ -18,6 +18,7 @@ from quadgrg.driver.presolve import first_basis
 from quadgrg.driver.presolve.first_basis import FirstBasis
 from quadgrg.driver.program import Program
 from quadgrg.linalg.products import Floats
+from quadgrg.methods.workspace import Verdict
 from quadgrg.model.monitor import Monitor
 from quadgrg.model.options import Options
 
@@ -151,6 +152,15 @@ def test_block_steps_on_singular_and_degenerate_qps(route, generator, span):
         mock.patch.object(stages, "MANY_SUPERBASICS", 0),
     ):
         assert_optimum(quadgrg.solve(problem(*data)), objective)
+
+
+def test_block_steps_take_over_where_single_steps_fail():
+    given = problem([-1, -3], [(1, [1, 1], 1)], hessian=[[2, 0], [0, 4]])
+    with mock.patch.object(engine, "minimise", return_value=Verdict.FAILED):
+        program = Program.of(given)
+        rough = stages.Stages(program, Monitor(Options()))
+        assert rough.pivot(program, rough.double, "double") is Verdict.OPTIMAL
+    assert rough.engine.values()[:2] == pytest.approx([1 / 3, 2 / 3])
 
 
 def test_double_precision_is_optimal_only_at_a_point_that_verifies():

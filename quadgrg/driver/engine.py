@@ -147,18 +147,24 @@ class Engine:
 
     def _solve_cold_quadratic(self, cost: Vector) -> Verdict:
         workspace = self.workspace
+        first = workspace.states, Float64().array(workspace.partition.x)
         # A QP's solution is seldom a vertex, so conditioning alone picks its first basis.
         workspace.rebalance(np.flatnonzero(workspace.states >= AT_LOWER))
         workspace.superbasic_limit = SUPERBASICS_BEFORE_BLOCK_STEPS
         try:
-            return self._minimise(cost, None)
+            verdict = self._minimise(cost, None)
         except TooManySuperbasics:
             workspace.superbasic_limit = None
-            return Verdict.OPTIMAL if self._take_block_steps(cost) else self._minimise(cost, None)
+            is_solved = self._take_block_steps(cost, workspace.states, Float64().array(workspace.partition.x))
+            return Verdict.OPTIMAL if is_solved else self._minimise(cost, None)
         finally:
             workspace.superbasic_limit = None
+        # Block steps need no basis, so they may succeed where every basis that was met is ill-conditioned.
+        return (
+            Verdict.OPTIMAL if verdict is Verdict.FAILED and self._take_block_steps(cost, *first) else verdict
+        )
 
-    def _take_block_steps(self, cost: Vector) -> bool:
+    def _take_block_steps(self, cost: Vector, states: np.ndarray, x: np.ndarray) -> bool:
         workspace, program, floats = self.workspace, self.program, Float64().array
         assert program.curvature is not None
         constraints = Floats(program.constraints.matrix, floats(workspace.partition.columns.value))
@@ -166,7 +172,7 @@ class Engine:
             program.curvature.matrix, floats(self._hessian_lines(program.curvature.matrix).value)
         )
         method = BlockSteps(constraints, hessian, floats(cost), self.arithmetic, self.monitor.check)
-        found = method.run(workspace.states, *map(floats, (workspace.partition.x, *workspace.bounds)))
+        found = method.run(states, x, *map(floats, workspace.bounds))
         if found is None:
             return False
         workspace.start_from(found[0], self.arithmetic.vector(found[1]), workspace.bounds)
