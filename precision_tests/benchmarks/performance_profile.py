@@ -12,6 +12,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 
+from precision_tests.benchmarks.suites import expected_status, problems
+
 STYLES = {
     "quadgrg": ("quadgrg (30 digits)", "#0072B2", "-"),
     "dqq": ("Quad MINOS, DQQ (returns doubles)", "#D55E00", "--"),
@@ -21,9 +23,11 @@ STYLES = {
 
 
 def main(figures, suite, picture, limit="inf"):
-    results = list(json.loads(Path(figures).read_text())[suite].values())
-    solvers = [solver for solver in STYLES if any(solver in answers for answers in results)]
-    seconds = np.array([[_seconds(answers.get(solver)) for solver in solvers] for answers in results])
+    results, known = json.loads(Path(figures).read_text())[suite], problems(suite)
+    solvers = [solver for solver in STYLES if any(solver in answers for answers in results.values())]
+    seconds = np.array(
+        [[_seconds(results[name].get(solver), known[name]) for solver in solvers] for name in results]
+    )
     seconds[seconds > float(limit)] = np.inf
     with np.errstate(invalid="ignore"):
         ratios = seconds / seconds.min(axis=1, keepdims=True)
@@ -43,8 +47,8 @@ def main(figures, suite, picture, limit="inf"):
     figure.savefig(picture, dpi=110)
 
 
-def _seconds(answer):
-    return answer["seconds"] if answer and answer["status"] in ("optimal", "infeasible") else np.inf
+def _seconds(answer, reference):
+    return answer["seconds"] if answer and answer["status"] == expected_status(reference) else np.inf
 
 
 if __name__ == "__main__":

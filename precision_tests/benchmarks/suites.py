@@ -51,9 +51,13 @@ def judged(answer, reference):
     return answer
 
 
+def expected_status(reference):
+    return "infeasible" if reference["status"] == "infeasible" else "optimal"
+
+
 def fault(answer, reference):
     """What is false in quadgrg's answer. A limit or a failure is a miss, but claims nothing."""
-    expected = "infeasible" if reference["status"] == "infeasible" else "optimal"
+    expected = expected_status(reference)
     if answer["status"] in ("optimal", "infeasible", "unbounded") and answer["status"] != expected:
         return "FALSE STATUS"
     if answer.get("ray_holds") is False:
