@@ -128,7 +128,8 @@ class Engine:
         """The unscaled objective, x, y and z as this arithmetic has them, after ``run``."""
         x, z = self.values(), self._reduced_costs(0)
         with self.arithmetic.active():
-            return PreciseData(self.program, self.arithmetic).objective(x), x, self.multipliers(), z
+            objective = PreciseData(self.program, self.arithmetic).objective(x)
+        return objective, x, z[len(z) - self.program.height :], z
 
     def lines(self, matrix: CodedMatrix, table: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Lines:
         """A matrix with its rows and columns multiplied by these powers of two."""

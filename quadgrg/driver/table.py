@@ -117,6 +117,9 @@ class CodedVector(NamedTuple):
     def array(self, arithmetic: Arithmetic) -> np.ndarray:
         return self.table.array(arithmetic)[self.codes]
 
+    def slopes(self, arithmetic: Arithmetic) -> np.ndarray:
+        return self.table.slopes(arithmetic)[self.codes]
+
     @property
     def sizes(self) -> np.ndarray:
         return self.table.sizes[self.codes]

@@ -51,6 +51,7 @@ class Demands:
         lower, upper = (bounds.array(MultiplePrecision(QUAD_BITS)) for bounds in (model.lower, model.upper))
         self._places = np.flatnonzero((lower > 0) | (upper < 0))
         """The variables, and then the rows, that have a demand."""
+        self._places_after_s = self._places + (self._places >= self._width)
         self._is_lower = lower[self._places] > 0
         self._program = Program.of(self._relaxed(replace(problem, growth_rate=model.rate)))
         self._stages, self._first_rate = Stages(self._program, monitor), model.rate
@@ -81,7 +82,7 @@ class Demands:
 
     def start_from(self, linearised: Position) -> None:
         """A variable at its demand becomes basic, and its new row takes its place."""
-        states, places = linearised.states.copy(), self._places + (self._places >= self._width)
+        states, places = linearised.states.copy(), self._places_after_s
         side = np.where(self._is_lower, AT_LOWER, AT_UPPER)
         is_held = (states[places] == side) | (states[places] == FIXED)
         states[places[is_held]] = BASIC
@@ -92,8 +93,7 @@ class Demands:
         if (position := self._stages.position) is None:
             return None
         states, rows = np.split(position.states.copy(), [self._width + 1 + self._height])
-        places = self._places + (self._places >= self._width)
-        states[places[rows != BASIC]] = rows[rows != BASIC]
+        states[self._places_after_s[rows != BASIC]] = rows[rows != BASIC]
         return Position(states)
 
     def at(self, rate: Exact, digits: int, stage: str) -> Trial:
@@ -131,6 +131,6 @@ class Demands:
 def _objective_slope(point: Point) -> Exact:
     """Against the rate:  z'(slopes of the active bounds) - y'(slopes of the matrix) x."""
     program, arithmetic = point.data.program, point.data.arithmetic
-    lower, upper = (bound.table.slopes(arithmetic)[bound.codes] for bound in (program.lower, program.upper))
+    lower, upper = program.lower.slopes(arithmetic), program.upper.slopes(arithmetic)
     change = Product(program.constraints.by_rows, program.entries.slopes(arithmetic), arithmetic)
     return point.z @ np.where(point.z > 0, lower, upper) - point.y @ change(point.x, point.y.astype(bool))

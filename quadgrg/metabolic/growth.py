@@ -81,11 +81,8 @@ class GrowthSearch:
         if self.probes.position is not None:
             demands.start_from(self.probes.position)
         trial = find_window(lambda rate: demands.at(rate, digits, stage), self.rate)
-        self.rate, self.probes.position, self.stages.position = (
-            trial.rate,
-            demands.linearised_position(),
-            None,
-        )
+        self.rate = trial.rate
+        self.probes.position, self.stages.position = demands.linearised_position(), None
         if trial.verdict is Verdict.OPTIMAL:
             self._feasible, self._prober = trial.rate, Prober(self.linearised, self.probes)
             return None

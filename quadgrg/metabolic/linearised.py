@@ -68,7 +68,7 @@ class Linearised:
         """The program, and the upper bound of t."""
         model = self.model.at(rate)
         with arithmetic.active():
-            slopes = [bound.table.slopes(arithmetic)[bound.codes] for bound in (model.lower, model.upper)]
+            slopes = [model.lower.slopes(arithmetic), model.upper.slopes(arithmetic)]
             column = self._derivative(model, arithmetic, slopes, centre, position) * arithmetic.number(rate)
             longest = (
                 min(longest * rate, _until_bounds_cross(model, arithmetic, slopes[0] - slopes[1])) / rate

@@ -62,15 +62,12 @@ def _least_flux(held: region.Region, options: Options, monitor: Monitor) -> Resu
     stages = Stages(program, monitor)
     if held.position is not None:
         stages.position = Position(np.insert(held.position.states, width, [AT_LOWER] * len(reversible)))
-    outcome, reporter = (
-        stages.solve(program, digits_to_settle(options)),
-        LinearReporter(split, options, stages),
-    )
+    outcome = stages.solve(program, digits_to_settle(options))
     if outcome.point is None:
         message = "no working precision that was tried could settle the least total flux"
         return Result(status=Status.FAILED, message=message, stages=monitor.stages)
     answer, lost = Answer.of(outcome.point), held.digits_lost(outcome.point)
-    result = reporter.at_solution(
+    result = LinearReporter(split, options, stages).at_solution(
         answer._replace(digits=answer.digits - lost, x_digits=answer.x_digits - lost), outcome.point.data
     )
     fluxes = list(map(binary_value, answer.x[:width]))
