@@ -63,7 +63,7 @@ def test_a_model_that_cannot_grow_names_what_it_lacks():
 def test_an_me_model_that_cannot_grow():
     model = quadgrg.read(SAMPLES / "cell_me.json").knock_out("uptake")
     found = metabolic.conflict(model)
-    assert 0 < found.growth_rate < 1 and ("uptake", "upper", 0) in found.bounds
+    assert float(found.growth_rate) == 0.1 and ("uptake", "upper", 0) in found.bounds
     assert_irreducible(model.at_growth(str(found.growth_rate)), found)
 
 
