@@ -57,6 +57,10 @@ class Arithmetic(ABC):
         """Sets this thread's precision for the numbers' operators, and restores it afterwards."""
         return nullcontext()
 
+    def has_underflowed(self) -> bool:
+        """Whether it is known that some result within this ``active()`` block was too small to be held."""
+        return False
+
     def ratio(self, numerator: int, denominator: int) -> Number:
         """A constant of an algorithm, without the rounding that a float literal would bring."""
         return self.number(mpq(numerator, denominator))

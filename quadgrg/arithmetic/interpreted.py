@@ -84,6 +84,9 @@ class MultiplePrecision(Arithmetic):
     def active(self) -> AbstractContextManager[Any]:
         return gmpy2.context(precision=self.bits)
 
+    def has_underflowed(self) -> bool:
+        return bool(gmpy2.get_context().underflow)
+
     def operands(self, array: np.ndarray) -> np.ndarray:
         # gmpy2's operators take floats, and MPFR numbers of any precision, as they are.
         if array.dtype != object or set(map(type, array.tolist())) == {mpfr}:

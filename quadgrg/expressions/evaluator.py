@@ -8,6 +8,7 @@ the sum over the nodes of  adjoint * curvature * (gradient of one operand) (grad
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -198,6 +199,13 @@ class TapeEvaluation:
                     self._functions, operands[:, None]
                 )
         return abs(self._adjoints(weights)) * sizes
+
+    def terms_of(self, outputs: np.ndarray) -> tuple[np.ndarray, list[Any]]:
+        """The value of each node that the chosen outputs are made of, and the exact constants in those."""
+        tape = self._evaluator.tape
+        is_under = tape.under(outputs)
+        weights = tape.weights[np.unique(tape.weight_codes[is_under[tape.parents]])]
+        return self.nodes[is_under], [*weights, *compress(tape.constants, is_under[tape.variable_count :])]
 
     def switches(self) -> np.ndarray:
         """For each piecewise node, a quantity that is zero where its pieces meet."""

@@ -63,6 +63,15 @@ class Tape:
         self.children = position[nodes.children]
         self.steps = _steps(graph.names, nodes.operators, levels)
 
+    def under(self, outputs: np.ndarray) -> np.ndarray:
+        """The mask of the nodes that the chosen outputs are made of."""
+        is_under = np.zeros(self.size, dtype=bool)
+        is_under[self.outputs[outputs]] = True
+        for step in reversed(self.steps):
+            edges = slice(self.starts[step.first], self.starts[step.last])
+            is_under[self.children[edges][is_under[self.parents[edges]]]] = True
+        return is_under
+
 
 def _steps(names: list[str], operators: np.ndarray, levels: np.ndarray) -> list[Step]:
     """Cuts the sorted nodes above level 0 into runs of one level and one operator."""

@@ -55,14 +55,17 @@ _RETURN_STEPS = 60
 
 
 def objection_to(
-    measured: Measured, rivals: list[Iterate], models: ScaledModels, monitor: Monitor
+    measured: Measured, digits: int, rivals: list[Iterate], models: ScaledModels, monitor: Monitor
 ) -> Finding:
-    """A lower point, nearby or among the ``rivals``, or else a reason not to believe the measured one."""
+    """A lower point, nearby or among the ``rivals``, or else a reason not to believe the measured one.
+
+    ``digits`` are those that the measurement aimed at. Functions in floats can be held to none.
+    """
     precise = measured.run.iterate.point.model.arithmetic
 
     # 1. Has Newton's method converged, or only flattened?
     with precise.active():
-        if measured.is_stationary and not _holds_its_rows(measured):
+        if measured.is_stationary and not _holds_its_rows(measured, 0 if models.in_floats else digits):
             return Doubt.VIOLATED_ROW
         if measured.is_stationary and _runs_off(measured, in_floats=bool(models.in_floats)):
             return Doubt.RUNS_OFF
@@ -147,18 +150,21 @@ def has_soaring_multipliers(rough: Iterate, polished: Iterate) -> bool:
     return bool(has_stayed and after > before + _SOARING_BITS > slope + 2 * _SOARING_BITS > -np.inf)
 
 
-def _holds_its_rows(measured: Measured) -> bool:
+def _holds_its_rows(measured: Measured, digits: int) -> bool:
     point = measured.run.iterate.point
     model = point.model
     errors = measured.errors[: model.variable_count]
     if not model.nonlinear_rows.any():
         return True
-    if _has_violated_row(point, errors):
-        return False
     if not measured.run.is_slow:
-        return True
-    # At a double root a row's slope vanishes with its violation. If the root is a short decimal, this is it.
+        return not _has_violated_row(point, errors)
+    # Where a row just fails to have a double root, the steps wander, and their size would explain anything.
     errors = model.arithmetic.array(errors)
+    share = model.arithmetic.ratio(1, 10**digits)
+    most = share * model.sizes(point.x) if point.violation > share**2 else errors
+    if _has_violated_row(point, np.minimum(errors, most)):
+        return False
+    # At a double root a row's slope vanishes with its violation. If the root is a short decimal, this is it.
     x = model.arithmetic.array(map(_shortened, point.x, errors))
     shortened = model.at(model.clip(x))
     return not (shortened.is_defined and _has_violated_row(shortened, errors + abs(x - point.x)))

@@ -45,6 +45,8 @@ class Measured:
     """Whether the bounds hold, and each reduced cost is zero or has the sign that its bound allows."""
     has_multipliers: bool
     is_unique: bool
+    has_underflowed: bool
+    """Whether the later run took some term, such as exp(-1e10), for zero."""
     unresolved: np.ndarray
     """For each value, and last the objective: whether it is neither told from zero nor taken for it."""
 
@@ -97,6 +99,7 @@ def compare(earlier: NewtonRun, later: NewtonRun, resolution: Resolution) -> Mea
         is_stationary=costs.are_optimal and not later.is_blocked,
         has_multipliers=costs.are_bounded,
         is_unique=not later.is_flat,
+        has_underflowed=model.arithmetic.has_underflowed(),
         unresolved=(error_sizes + np.log2(_RESOLVED) > sizes) & (sizes > -np.inf),
     )
 

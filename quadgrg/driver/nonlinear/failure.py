@@ -31,9 +31,9 @@ def failure(endings: list[Ending], doubt: Doubt | None, tracker: Tracker, models
         )
         return Evidence(claim=Status.FAILED, message=message)
     # A point that looked feasible in double is overruled only by the last run, which is the most precise.
-    trusted = terminations[-1:] if tracker.has_feasible_point else terminations
-    if Termination.INFEASIBLE in trusted:
-        best = min((iterate for _, iterate in endings), key=violation)
+    trusted = endings[-1:] if tracker.has_feasible_point else endings
+    if any(termination is Termination.INFEASIBLE for termination, _ in trusted):
+        best = min((iterate for _, iterate in trusted), key=violation)
         least = violation(best)
         size = f"{rounded(least, 2)}{forgiveness(least)}"
         message = f"the violation is locally least at x, where it is {size}; another start may do better"

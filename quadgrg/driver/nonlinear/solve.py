@@ -21,6 +21,7 @@ from quadgrg.arithmetic.kernels import Number
 from quadgrg.driver.evidence import Evidence
 from quadgrg.driver.linear.elastic import describe_conflict, linear_part, solve_auxiliary
 from quadgrg.driver.nonlinear.cutting_planes import descend_from_kink, objective_has_kink
+from quadgrg.driver.nonlinear.degenerate_rows import MOST_DIGITS, digits_to_decide
 from quadgrg.driver.nonlinear.doubts import (
     FLOAT_KINK_SHARE,
     has_soaring_multipliers,
@@ -89,6 +90,7 @@ _FEWEST_DIGITS = 6
 _PATIENCE = {
     Doubt.RUNS_OFF: 1,
     Doubt.PLATEAU: 1,
+    Doubt.UNDECIDED_ROWS: 1,
     Doubt.NO_MULTIPLIERS: 2,
     Doubt.KINK: 3,
     Doubt.VIOLATED_ROW: 3,
@@ -381,12 +383,11 @@ class NonlinearDriver:
             if models.black_boxes:
                 models.fit(iterate.point.x)
             models.check_callbacks(iterate.point.x, bits_for(self._digits))
-            observe = self.tracker.observe
-            measured = measure(iterate, models, self._digits, monitor, observe, insist=is_past_double)
+            measured = self._measure_until_decided(iterate, insist=is_past_double)
             # A flat point that is not stationary still has a direction to try.
             if measured is None or not (measured.is_stationary or measured.run.is_flat):
                 return None, None
-            finding = objection_to(measured, self.tracker.rivals, models, monitor)
+            finding = objection_to(measured, self._digits, self.tracker.rivals, models, monitor)
             if isinstance(finding, Iterate):
                 return None, finding
             if not measured.is_stationary:
@@ -396,6 +397,22 @@ class NonlinearDriver:
                 self._in_tail = measured if finding is Doubt.RUNS_OFF else None
                 return None, None
             return without_shared_digits(measured, monitor), None
+
+    def _measure_until_decided(self, iterate: Iterate, *, insist: bool) -> Measured | None:
+        """Measures, and raises the digits of the whole solve where its rows cannot be judged with fewer."""
+        models = self.models
+        observe = self.tracker.observe
+        measured = measure(iterate, models, self._digits, self.monitor, observe, insist=insist)
+        if not (measured and measured.is_stationary) or models.in_floats:
+            return measured
+        digits = digits_to_decide(measured, self._digits, models, self.monitor)
+        if digits == self._digits:
+            return measured
+        if digits > MOST_DIGITS:
+            self._note(Doubt.UNDECIDED_ROWS)
+            return None
+        self._digits = digits
+        return measure(measured.run.iterate, models, digits, self.monitor, observe, insist=insist)
 
     def _solution(self, measured: Measured, end: AttemptEnd) -> Evidence | None:
         """The evidence of a minimum; None where another method, or more precision, may find more digits."""

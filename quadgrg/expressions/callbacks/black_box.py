@@ -236,6 +236,10 @@ class BlackBoxEvaluation:
         noise = 0 if self._box.noise is None else self._box.noise / DOUBLE.epsilon
         return abs(weights) @ (abs(self.values) + noise)
 
+    def terms_of(self, outputs: np.ndarray) -> tuple[np.ndarray, list[Any]]:
+        """Only the chosen outputs themselves, since the function's steps and constants cannot be seen."""
+        return self.values[outputs], []
+
     def switches(self) -> np.ndarray:
         """A single zero: the function's branches cannot be seen, so any point may be where two meet."""
         return self._arithmetic.array([0])

@@ -192,6 +192,9 @@ class BranchEvaluation:
     def sensitivity(self, weights: np.ndarray) -> Any:
         return self._evaluation.sensitivity(weights)
 
+    def terms_of(self, outputs: np.ndarray) -> tuple[np.ndarray, list[Any]]:
+        return self._evaluation.terms_of(outputs)
+
     def switches(self) -> np.ndarray:
         """The switching values of the branch and its guards. They compare only with the same branch's."""
         guards = self.branch.guards.at(self._x, self._arithmetic)

@@ -56,6 +56,7 @@ class Doubt(StrEnum):
     KINK = "a function has a kink at x, where its gradient cannot show a minimum"
     NO_MULTIPLIERS = "the multipliers grow without end, so a row loses its gradient there, or rows coincide"
     VIOLATED_ROW = "a row is violated at x, however slightly, and Newton's steps do not close the gap"
+    UNDECIDED_ROWS = "rows or bounds meet at x, and whether they conflict turns on terms too small to resolve"
 
 
 Finding = Iterate | Doubt | None

@@ -39,6 +39,10 @@ class _Repeating:
     def array(self, arithmetic: Arithmetic) -> np.ndarray:
         return arithmetic.array(self._codes)[self._places]
 
+    def distinct(self, is_chosen: np.ndarray) -> np.ndarray:
+        """The exact numbers at the chosen places, each once."""
+        return self._codes.at(np.unique(self._places[is_chosen]))
+
 
 class Layout:
     """The sparsity of a problem's derivatives, which its models share whatever their arithmetic."""

@@ -15,7 +15,7 @@ from quadgrg.arithmetic.exact import log_sizes
 from quadgrg.arithmetic.interpreted import DOUBLE
 from quadgrg.arithmetic.kernels import Number
 from quadgrg.expressions.lazy import lazy
-from quadgrg.linalg.ldl.kkt import KktFactors
+from quadgrg.linalg.ldl.kkt import DEPENDENCE, KktFactors
 from quadgrg.methods.nonlinear.parts import tolerances
 from quadgrg.methods.nonlinear.parts.iterate import Evaluation, Iterate, Model
 from quadgrg.methods.nonlinear.parts.null_space import NullSpace
@@ -39,6 +39,7 @@ _DAMPING_FACTOR = 16
 _DAMPING_BISECTIONS = 5
 _MAX_DAMPINGS = 60
 _INVERSE_ITERATIONS = 8
+_PROJECTIONS = 3
 
 
 class SparseSpace:
@@ -219,6 +220,20 @@ class SparseSpace:
             step[variable] = arithmetic.one
             step += self._projection.solve(0 * step, jacobian.times(step[:count]) - step[count:])[0]
         return columns
+
+    def dependent_rows(self) -> np.ndarray:
+        """The mask of the held rows that take part in some dependence, as far as these factors can tell.
+
+        Each projection leaves of a random residual only what the regularisation takes up: all of its part
+        in a dependence, and ever less of the rest.
+        """
+        arithmetic = self.arithmetic
+        with arithmetic.active():
+            residual = arithmetic.array(np.random.default_rng(0).uniform(1, 2, self.model.row_count))
+            gradient = filled(arithmetic, len(self.scale))
+            for _ in range(_PROJECTIONS):
+                residual = self._projection.solve(gradient, residual)[1] * arithmetic.tolerance(DEPENDENCE)
+            return abs(residual) > arithmetic.tolerance(DEPENDENCE / 2)
 
     @lazy
     def _projection(self) -> KktFactors:
