@@ -146,6 +146,13 @@ class _ReducedCosts:
         if (is_curved & ~is_zero).any():
             # The gradient's own terms may cancel exactly, and leave one that is far under their rounding.
             is_zero |= is_curved & ~is_growing & (abs(precise_z) <= resolution.noise * _slope_terms(iterate))
+        # One that has grown since the earlier run may have come over from another variable, as the basis
+        # changed. Its change is then no measure of its error.
+        has_grown = could_move_far & is_zero & (abs(z) > abs(earlier_z))
+        if has_grown.any() and not (later.is_slow or resolution.slope_noise):
+            terms = _slope_terms(iterate)[: model.variable_count] + term_sizes
+            noise_in_all = resolution.noise * largest(terms * scale[: model.variable_count])
+            is_zero &= ~(has_grown & (abs(precise_z) * scale > noise_in_all))
         distances = np.where(could_move_far, scale, remaining * ~nonbasic)
 
         self.z = np.where(nonbasic & ~is_zero, precise_z, model.arithmetic.zero)

@@ -21,7 +21,6 @@ from quadgrg.arithmetic.kernels import Number
 from quadgrg.driver.evidence import Evidence
 from quadgrg.driver.linear.elastic import describe_conflict, linear_part, solve_auxiliary
 from quadgrg.driver.nonlinear.cutting_planes import descend_from_kink, objective_has_kink
-from quadgrg.driver.nonlinear.degenerate_rows import MOST_DIGITS, digits_to_decide
 from quadgrg.driver.nonlinear.doubts import (
     FLOAT_KINK_SHARE,
     has_soaring_multipliers,
@@ -33,6 +32,7 @@ from quadgrg.driver.nonlinear.error_bounds import Measured
 from quadgrg.driver.nonlinear.failure import best_point, failure
 from quadgrg.driver.nonlinear.fixed_precision import solve_in
 from quadgrg.driver.nonlinear.high_precision import measure
+from quadgrg.driver.nonlinear.near_ties import MOST_DIGITS, digits_for_rows, digits_for_slopes
 from quadgrg.driver.nonlinear.quadratic import with_objective_as_expression
 from quadgrg.driver.nonlinear.report import (
     Tracker,
@@ -136,6 +136,7 @@ class NonlinearDriver:
         self._y0: list[Exact] = []
         self._attempts: Iterator[Attempt] = iter(())
         self._digits = options.digits_to_reach
+        """Those that are asked for, or more once a near tie has needed them."""
         self._divergences = 0
         self._tails = Tails(self.models, monitor)
         self._endings: list[Ending] = []
@@ -383,7 +384,8 @@ class NonlinearDriver:
             if models.black_boxes:
                 models.fit(iterate.point.x)
             models.check_callbacks(iterate.point.x, bits_for(self._digits))
-            measured = self._measure_until_decided(iterate, insist=is_past_double)
+            observe = self.tracker.observe
+            measured = measure(iterate, models, self._digits, monitor, observe, insist=is_past_double)
             # A flat point that is not stationary still has a direction to try.
             if measured is None or not (measured.is_stationary or measured.run.is_flat):
                 return None, None
@@ -392,27 +394,25 @@ class NonlinearDriver:
                 return None, finding
             if not measured.is_stationary:
                 return None, None
+            digits = self._digits_to_decide(measured, finding)
+            if digits > max(MOST_DIGITS, self._digits):
+                finding = Doubt.UNDECIDED_ROWS
+            elif digits > self._digits:
+                self._digits = digits
+                return self._measure(measured.run.iterate)
             if finding:
                 self._note(finding)
                 self._in_tail = measured if finding is Doubt.RUNS_OFF else None
                 return None, None
             return without_shared_digits(measured, monitor), None
 
-    def _measure_until_decided(self, iterate: Iterate, *, insist: bool) -> Measured | None:
-        """Measures, and raises the digits of the whole solve where its rows cannot be judged with fewer."""
-        models = self.models
-        observe = self.tracker.observe
-        measured = measure(iterate, models, self._digits, self.monitor, observe, insist=insist)
-        if not (measured and measured.is_stationary) or models.in_floats:
-            return measured
-        digits = digits_to_decide(measured, self._digits, models, self.monitor)
-        if digits == self._digits:
-            return measured
-        if digits > MOST_DIGITS:
-            self._note(Doubt.UNDECIDED_ROWS)
-            return None
-        self._digits = digits
-        return measure(measured.run.iterate, models, digits, self.monitor, observe, insist=insist)
+    def _digits_to_decide(self, measured: Measured, doubt: Doubt | None) -> int:
+        """The digits at which a point that may yet be accepted is clear of near ties."""
+        if self.models.in_floats or doubt not in (None, Doubt.RUNS_OFF):
+            return self._digits
+        digits = digits_for_rows(measured, self._digits, self.models, self.monitor)
+        # In a tail the slopes are tiny by nature, and ``Tails`` bounds what they can gain.
+        return digits if doubt else digits_for_slopes(measured, digits, self.models)
 
     def _solution(self, measured: Measured, end: AttemptEnd) -> Evidence | None:
         """The evidence of a minimum; None where another method, or more precision, may find more digits."""

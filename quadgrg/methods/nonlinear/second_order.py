@@ -122,7 +122,7 @@ def examine(
     if negative is None and isinstance(space, SparseSpace) and not space.has_every_direction:
         negative = _negative_on_a_face(space, iterate, monitor)
     if negative is None:
-        return finding
+        return finding or (Doubt.CONCAVE if not has_weak_bounds and _is_faintly_concave(runs) else None)
 
     # 4. Negative curvature is never overruled. If it is real, seek its descent with every digit.
     if not _is_concave(negative * scale.astype(np.float64), runs):
@@ -221,6 +221,21 @@ def _is_concave(step: np.ndarray, runs: tuple[NewtonRun, NewtonRun]) -> bool:
             x_step = model.arithmetic.array(step[: model.variable_count])
             hessian = model.hessian.with_values(point.hessian(1, run.iterate.y), model.arithmetic)
             curvatures.append((x_step * hessian.times(x_step)).sum())
+    return _agree_on_negative(curvatures, runs)
+
+
+def _is_faintly_concave(runs: tuple[NewtonRun, NewtonRun]) -> bool:
+    """Whether factors with all of each run's digits agree on a negative curvature that floats cannot see."""
+    curvatures = []
+    for run in runs:
+        space = run.space
+        if isinstance(space, SparseSpace) or space.model is not run.iterate.point.model:
+            return False
+        curvatures.append(space.least_curvature_left)
+    return runs[0].space.arithmetic is not runs[1].space.arithmetic and _agree_on_negative(curvatures, runs)
+
+
+def _agree_on_negative(curvatures: list[Number], runs: tuple[NewtonRun, NewtonRun]) -> bool:
     arithmetic = runs[1].iterate.point.model.arithmetic
     with arithmetic.active():
         earlier, later = arithmetic.array(curvatures)

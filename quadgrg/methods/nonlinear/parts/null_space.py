@@ -180,6 +180,8 @@ class NullSpace:
             diagonal[rest] -= column * lower[rest, rank]
             rank += 1
         self._order = order
+        self.least_curvature_left = min(diagonal[rank:], default=self.arithmetic.zero)
+        """Of the variables that add no curvature, with the others following."""
         self._pivots = pivots[:rank]
         self._lower = lower[:rank, :rank]
 

@@ -1,4 +1,4 @@
-"""Rows that miss each other by far less than the rounding have no solution, and those that meet do."""
+"""A point that fails to be a degenerate solution by far less than the rounding is no solution."""
 
 from fractions import Fraction
 
@@ -141,3 +141,42 @@ def test_rows_that_are_only_ill_conditioned_are_no_doubt():
     bounds = [(1, 1), *[(None, None)] * (size - 2), (2, 2)]
     result = quadgrg.minimize(lambda x: x[1], np.ones(size), bounds=bounds, constraints=equal(differences))
     assert_solved(result, Fraction(size, size - 1))
+
+
+def along_an_edge(cost, bounds=(0, None), least=0):
+    """Minimises cosh(t - least) + u - cost(t) v, with 0 <= v <= u. A cost of 1 is level along u = v."""
+    return quadgrg.minimize(
+        lambda x: np.cosh(x[0] - least) + x[1] - cost(x[0]) * x[2],
+        [least, 0, 0],
+        bounds=[(least, least), (0, None), bounds],
+        constraints=at_least(lambda x: x[1] - x[2]),
+    )
+
+
+def test_a_reduced_cost_under_the_rounding_is_followed():
+    assert along_an_edge(lambda t: 1 + GAP).status == "unbounded"
+    assert along_an_edge(lambda t: 1 + np.exp(t), least=-300).status in ("unbounded", "failed")
+    assert_solved(along_an_edge(lambda t: 1 + GAP, bounds=(0, 1)), 1, [0, 1, 1])
+    assert_solved(along_an_edge(lambda t: 1 - GAP), 1, [0, 0, 0])
+
+
+@pytest.mark.parametrize("gap", [Fraction(1, 10**50), GAP], ids=["1e-50", "1e-120"])
+@pytest.mark.parametrize(
+    "valley",
+    [lambda u, v, c: (u - v) ** 2 + u - c * v, lambda u, v, c: u**2 + v**2 - 2 * c * u * v],
+    ids=["slope", "curvature"],
+)
+def test_a_valley_that_falls_by_less_than_the_rounding_has_no_minimum(valley, gap):
+    def minimize(factor):
+        return quadgrg.minimize(lambda x: valley(x[0], x[1], factor) + np.cosh(x[2]), [0, 0, 0])
+
+    assert minimize(1 + gap).status in ("unbounded", "failed")
+    assert minimize(1).status == "optimal"
+
+
+def test_an_idle_parameter_beside_a_far_tail_is_no_doubt():
+    def objective(x):
+        return (x[0] - 400) ** 2 + np.exp(-(x[0] ** 2)) + x[1] * (2 + np.sin(x[2])) + 1
+
+    result = quadgrg.minimize(objective, [400, 1, 1], bounds=[(None, None), (0, 1), (None, None)])
+    assert_solved(result, 1)
