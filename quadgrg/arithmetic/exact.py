@@ -25,8 +25,8 @@ MAX_EXPONENT = 100_000
 _MAX_EXPONENT_LENGTH = 20
 MOST_RATIONAL_BITS = 2**20
 """A computed number with a larger binary exponent, such as exp(-1e9), is too long as a rational."""
-# Magnitudes within a factor 2 ** this of 1 convert to floats with no overflow or underflow.
-_FLOAT_EXPONENT_RANGE = 1000
+FLOAT_EXPONENT_RANGE = 1000
+"""Magnitudes within a factor 2 ** this of 1 convert to floats with no overflow or underflow."""
 
 _DECIMAL = re.compile(r"([+-]?)([0-9]*)(?:\.([0-9]*))?(?:[eEdD]([+-]?[0-9]+))?")
 _RATIO = re.compile(r"([+-]?[0-9]+)/([0-9]*[1-9][0-9]*)")
@@ -149,7 +149,7 @@ def log_sizes(numbers: Any) -> np.ndarray:
             sizes[nonzero] = np.inf
 
     # Measure one at a time those that a float could not hold.
-    fits_float = abs(sizes[nonzero]) < _FLOAT_EXPONENT_RANGE
+    fits_float = abs(sizes[nonzero]) < FLOAT_EXPONENT_RANGE
     for k in nonzero[~fits_float].tolist():
         sizes[k] = binary_exponent(array[k]) if is_finite(array[k]) else np.inf
     return sizes

@@ -22,15 +22,12 @@ from mpmath import libmp
 from mpmath.ctx_mp_python import mpnumeric
 
 from quadgrg.arithmetic.conversion import bits_carried, mpf_parts
-from quadgrg.arithmetic.exact import binary_value, is_finite, to_exact
+from quadgrg.arithmetic.exact import FLOAT_EXPONENT_RANGE, binary_value, is_finite, to_exact
 from quadgrg.model.numpy_protocols import FUNCTIONS, Calculation, KeepsDigits, Numbers
 from quadgrg.spelling import checks_keywords
 
 # An irrational function of an exact result gets the digits that a result shows by default.
 _IRRATIONAL_DIGITS = 35
-
-# A float holds any magnitude within a factor 2 ** this of 1 at its full precision.
-_FLOAT_EXPONENTS = 1000
 
 # Each thread calculates in an mpmath context of its own, and leaves the global one alone.
 _this_thread = threading.local()
@@ -99,7 +96,7 @@ class Real(_Calculating, mpmath.mpf):
 
     def __float__(self) -> float:
         negative, mantissa, exponent, length = self._mpf_
-        if not (0 < length < _FLOAT_EXPONENTS and abs(exponent + length) < _FLOAT_EXPONENTS):
+        if not (0 < length < FLOAT_EXPONENT_RANGE and abs(exponent + length) < FLOAT_EXPONENT_RANGE):
             return float(super().__float__())
         # Python rounds an integer to nearest, as mpmath does in ten times the time.
         return math.ldexp(int(-mantissa if negative else mantissa), int(exponent))

@@ -6,6 +6,7 @@ The later run's point is returned with the earlier one's error, so no digit rest
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -142,15 +143,16 @@ class _ReducedCosts:
         # These could lower the objective over a long distance: by a wrong sign, or for want of curvature.
         could_move_far = at_bound & np.where(iterate.values == model.lower, z < 0, z > 0)
         could_move_far[later.space.zero_curvature] = True
+        slope_terms = cache(lambda: _slope_terms(iterate))  # They need the Hessian, and are seldom used.
         is_curved = superbasic & ~could_move_far
         if (is_curved & ~is_zero).any():
             # The gradient's own terms may cancel exactly, and leave one that is far under their rounding.
-            is_zero |= is_curved & ~is_growing & (abs(precise_z) <= resolution.noise * _slope_terms(iterate))
+            is_zero |= is_curved & ~is_growing & (abs(precise_z) <= resolution.noise * slope_terms())
         # One that has grown since the earlier run may have come over from another variable, as the basis
         # changed. Its change is then no measure of its error.
         has_grown = could_move_far & is_zero & (abs(z) > abs(earlier_z))
         if has_grown.any() and not (later.is_slow or resolution.slope_noise):
-            terms = _slope_terms(iterate)[: model.variable_count] + term_sizes
+            terms = slope_terms()[: model.variable_count] + term_sizes
             noise_in_all = resolution.noise * largest(terms * scale[: model.variable_count])
             is_zero &= ~(has_grown & (abs(precise_z) * scale > noise_in_all))
         distances = np.where(could_move_far, scale, remaining * ~nonbasic)

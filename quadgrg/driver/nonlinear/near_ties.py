@@ -120,6 +120,5 @@ def _linear_data(iterate: Iterate, functions: np.ndarray) -> list[Exact]:
 
 def _values_in(model: Model, functions: np.ndarray) -> np.ndarray:
     """The mask, over x and s, of these functions' variables and slacks. The objective may have all of x."""
-    is_used = np.append(np.full(model.variable_count, functions[OBJECTIVE]), functions[:OBJECTIVE])
-    is_used[model.jacobian.columns[functions[model.jacobian.rows]]] = True
-    return is_used
+    rows = functions[:OBJECTIVE]
+    return np.append(model.variables_in(rows) | functions[OBJECTIVE], rows)

@@ -75,7 +75,7 @@ def _in_binding_rows(point: Evaluation) -> np.ndarray:
     model = point.model
     count = model.variable_count
     binds = model.nonlinear_rows & ~model.is_interior(np.concatenate([point.x, point.activity]))[count:]
-    return np.bincount(model.jacobian.columns[binds[model.jacobian.rows]], minlength=count) > 0
+    return model.variables_in(binds)
 
 
 def without_gain_downhill(measured: Measured, digits: int) -> Measured | None:

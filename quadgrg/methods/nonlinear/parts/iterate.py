@@ -68,6 +68,10 @@ class Model(ABC):
         """The matrix that has these entries in the Jacobian's pattern."""
         return self.jacobian.with_values(entries, self.arithmetic)
 
+    def variables_in(self, rows: np.ndarray) -> np.ndarray:
+        """The mask of the variables that occur in the rows of this mask."""
+        return np.bincount(self.jacobian.columns[rows[self.jacobian.rows]], minlength=self.variable_count) > 0
+
     def clip(self, values: np.ndarray) -> np.ndarray:
         """Returns x, or x and s, moved within the bounds."""
         count = len(values)

@@ -39,6 +39,7 @@ _DAMPING_FACTOR = 16
 _DAMPING_BISECTIONS = 5
 _MAX_DAMPINGS = 60
 _INVERSE_ITERATIONS = 8
+# After this many projections, next to nothing is left of an ill-conditioned but independent row's residual.
 _PROJECTIONS = 3
 
 
